@@ -1,0 +1,94 @@
+"""Directives that compute the verdicts while the book is built."""
+
+from collections import Counter
+from functools import cache
+from pathlib import PurePosixPath
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.util.docutils import SphinxDirective
+
+import epikit as ek
+from epikit import reports
+from epikit.claims import VERDICTS
+from epikit.output import escape, html_table
+
+load = cache(ek.load_paper)
+
+
+def cite(paper: ek.Paper) -> str:
+    return f"{paper.authors[0].split()[-1]} et al. ({paper.year})" if paper.authors else paper.key
+
+
+class PaperDirective(SphinxDirective):
+    def papers(self) -> list[ek.Paper]:
+        """The papers that have a chapter, in the book's order."""
+        self.env.note_reread()
+        pages = [PurePosixPath(name) for name in self.config.external_site_map]
+        return [
+            load(page.name)
+            for page in pages
+            if page.parent.name == "notebooks" and page.name in ek.paper_keys()
+        ]
+
+    def chapter(self, paper: ek.Paper) -> str:
+        if self.env.app.builder.name == "singlehtml":
+            return ""
+        return f"../notebooks/{paper.key}.html"
+
+
+def raw(html: str) -> nodes.raw:
+    return nodes.raw("", html, format="html")
+
+
+class VerdictCounts(PaperDirective):
+    """A table of papers by verdict."""
+
+    def run(self) -> list[nodes.Node]:
+        rows, total = [], Counter[str]()
+        for paper in self.papers():
+            counts = Counter(outcome.verdict for outcome in paper.outcomes())
+            total += counts
+            link = f'<a href="{self.chapter(paper)}">{escape(cite(paper))}</a>'
+            rows.append([link, *(str(counts[verdict]) for verdict in VERDICTS)])
+        rows.append([f"All {total.total()} claims", *(f"<b>{total[v]}</b>" for v in VERDICTS)])
+        return [raw(html_table(["Paper", *map(reports.badge, VERDICTS)], rows))]
+
+
+class Scorecard(PaperDirective):
+    """A section for each paper, with all its claims."""
+
+    def run(self) -> list[nodes.Node]:
+        sections: list[nodes.Node] = []
+        for paper in self.papers():
+            rows = [
+                reports.row(paper, outcome, link=f"{self.chapter(paper)}#claim-{outcome.claim.id}")
+                for outcome in paper.outcomes()
+            ]
+            section = nodes.section(ids=[f"claims-of-{paper.key}"])
+            section += nodes.title(text=cite(paper))
+            section += raw(html_table(reports.HEADER, rows))
+            sections.append(section)
+        return sections
+
+
+class PaperList(PaperDirective):
+    """The citation of each paper, from its file."""
+
+    def run(self) -> list[nodes.Node]:
+        items = []
+        for paper in sorted(self.papers(), key=cite):
+            about = {key: escape(paper.document.get(key, "")) for key in ("journal", "doi", "licence")}
+            item = f"{escape(', '.join(paper.authors))} ({paper.year}). {escape(paper.title)}."
+            item += f" <i>{about['journal']}</i>." if about["journal"] else ""
+            if doi := about["doi"]:
+                item += f' <a href="https://doi.org/{doi}">doi:{doi}</a>.'
+            items.append(f"<li><p>{item} {about['licence']}</p></li>")
+        return [raw(f"<ul>{''.join(items)}</ul>")]
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.add_directive("verdict-counts", VerdictCounts)
+    app.add_directive("scorecard", Scorecard)
+    app.add_directive("paper-list", PaperList)
+    return {"parallel_read_safe": True}

@@ -1,0 +1,56 @@
+"""Published epidemic models, reproduced and checked by machine."""
+
+import importlib
+from typing import Any
+
+from .errors import CheckError, ModelError, ModelWarning
+from .exact import factor
+from .formulas import characteristic_coefficients, hurwitz_determinant
+from .model import Model
+from .paper import Paper, load_paper, paper_keys
+from .scenario import Scenario
+from .steps import check_equal, check_positive, show, table
+
+# These need optional libraries, so their modules load on first use.
+_LAZY = {
+    "setup": "figures",
+    "figure": "figures",
+    "plot_run": "figures",
+    "plot_runs": "figures",
+    "plot_sensitivity": "figures",
+    "plot_diagram": "diagram",
+    "explore": "sliders",
+}
+
+__all__ = [
+    "CheckError",
+    "Model",
+    "ModelError",
+    "ModelWarning",
+    "Paper",
+    "Scenario",
+    "characteristic_coefficients",
+    "check_equal",
+    "check_positive",
+    "factor",
+    "hurwitz_determinant",
+    "load_paper",
+    "paper_keys",
+    "show",
+    "table",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'epikit' has no attribute '{name}'")
+    try:
+        return getattr(importlib.import_module(f".{_LAZY[name]}", __name__), name)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"epikit.{name} needs {error.name}: install epikit with its `notebook` extra"
+        ) from error
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_LAZY]

@@ -1,0 +1,53 @@
+"""Reading files as people save them, and writing them whole or not at all."""
+
+import codecs
+import os
+import tempfile
+from pathlib import Path
+
+from .errors import ModelError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise ModelError(f"cannot be read: {error.strerror}") from None
+    if len(data) > limit:
+        raise ModelError(f"the file is larger than the limit of {limit:,} bytes")
+    return data
+
+
+def read_text(path: Path, limit: int) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    data = read_bytes(path, limit)
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:200]:
+        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    raise ModelError("the file is not text in a known encoding: save it as UTF-8")
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """Replace a file in one step, so that an interruption leaves the old one."""
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as folder:
+            draft = Path(folder, path.name)
+            draft.write_bytes(text.encode(encoding))
+            os.replace(draft, path)
+    except OSError as error:
+        raise ModelError(f"{path}: cannot be written: {error.strerror}") from None

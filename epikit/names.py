@@ -1,0 +1,157 @@
+"""How a name is spelt, looked up and typeset."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import sympy as sp
+
+from .errors import ModelError
+
+_LETTERS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+    "sigma tau upsilon phi chi psi omega"
+)
+GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _LETTERS.split(), strict=True))
+GREEK |= {letter.upper(): name.capitalize() for letter, name in GREEK.items()}
+# Capitals that look like Latin ones are read as those.
+GREEK |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧ", "ABEZHIKMNOPTYX", strict=True))
+GREEK["ϑ"] = "vartheta"
+_SUBSCRIPTS = re.compile("_?([₀-₉ₐ-ₜᵢᵣᵤᵥⱼ]+)")
+
+
+def spell(name: str) -> str:
+    """The ASCII spelling of a name: β₁ is beta_1."""
+    typed = name
+    name = _SUBSCRIPTS.sub(r"_\1", name.strip()).replace("{", "").replace("}", "")
+    # NFKC would fold ϑ into θ, and papers use both.
+    name = "ϑ".join(unicodedata.normalize("NFKC", part) for part in name.split("ϑ"))
+    parts = name.split("_")
+    for part in parts:
+        if any(len(GREEK.get(c, c)) > 1 for c in part) and sum(c.isalpha() for c in part) > 1:
+            product = "*".join(re.findall(r"\D\d*", part))
+            raise ModelError(
+                f"'{typed}' is ambiguous: write {product} for a product, "
+                f"or {part[0]}_{part[1:]} for one name"
+            )
+    name = "".join(GREEK.get(c, c) for c in name)
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
+        raise ModelError(
+            f"'{typed}' is not a name: use Latin or Greek letters, then digits or underscores"
+        )
+    return name
+
+
+def identity(name: str) -> str:
+    """Spellings with the same identity are one symbol: beta_1 and beta1."""
+    return re.sub(r"(?<=[A-Za-z])_(?=\d)", "", name)
+
+
+def find(name: object, known: Iterable[str]) -> str | None:
+    """The known name that `name` spells, if any."""
+    known = list(known)
+    if str(name) in known:
+        return str(name)
+    wanted = spell(str(name)).replace("_", "")
+    found = [other for other in known if other.replace("_", "") == wanted]
+    return found[0] if len(found) == 1 else None
+
+
+def resolve(name: object, known: Iterable[str], kind: str) -> str:
+    """Like `find`, but an unknown name is an error."""
+    known = list(known)
+    found = find(name, known)
+    if found is None:
+        raise ModelError(f"unknown {kind} '{name}'.{suggest(str(name), known)}")
+    return found
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or lists them."""
+    known = list(known)
+    lowered = {other.lower(): other for other in known}
+    close = difflib.get_close_matches(name.lower(), lowered, n=1)
+    if close:
+        return f" Did you mean '{lowered[close[0]]}'?"
+    return f" Known: {', '.join(known[:30])}." if known else ""
+
+
+def as_product(name: str, known: Iterable[str]) -> str | None:
+    """'beta*S*I' for 'betaSI', if it splits into known names."""
+    longest_first = sorted(known, key=len, reverse=True)
+    factors = re.findall("|".join(map(re.escape, longest_first)), name)
+    return "*".join(factors) if len(factors) > 1 and "".join(factors) == name else None
+
+
+def _parts(name: str) -> tuple[str, str]:
+    split = re.fullmatch(r"([A-Z])([A-Za-z])|([A-Za-z]+)_?(\d+)|([A-Za-z]+)_(\w+)", name)
+    if split is None or name in GREEK.values():
+        return name, ""
+    stem, subscript = (part for part in split.groups() if part)
+    return stem, subscript
+
+
+def tex(name: str) -> str:
+    """TeX for a name: beta1 is β₁, QE is Q_E, and I_star is I*."""
+    if name.endswith("_star"):
+        return f"{{{tex(name.removesuffix('_star'))}}}^{{*}}"
+    stem, subscript = _parts(name)
+    if not subscript:
+        return _tex_word(stem)
+    return f"{_tex_word(stem)}_{{{','.join(map(_tex_word, subscript.split('_')))}}}"
+
+
+def _tex_word(word: str) -> str:
+    if word == "epsilon":
+        return r"\varepsilon"
+    if word in ("varepsilon", "varphi") or (word in GREEK.values() and len(word) > 1):
+        return "o" if word == "omicron" else "\\" + word
+    if len(word) <= 1 or word.isdigit():
+        return word
+    return r"\mathrm{" + re.sub(r"\W", "", word).replace("_", r"\_") + "}"
+
+
+def is_symbol(label: str) -> bool:
+    """Whether a label is a name like beta1 or QE, and not a word."""
+    if not re.fullmatch(r"\w+", label, re.ASCII):
+        return False
+    stem = _parts(label.removesuffix("_star"))[0]
+    return len(stem) == 1 or stem in GREEK.values()
+
+
+def unicode_parts(name: str) -> tuple[str, str]:
+    """Stem and subscript as plain text, for where there is no TeX."""
+    letters = {word: letter for letter, word in GREEK.items() if len(word) > 1}
+    stem, subscript = _parts(name)
+    return letters.get(stem, stem), letters.get(subscript, subscript)
+
+
+def latex(expression: object, **settings: object) -> str:
+    """`sympy.latex`, with symbols typeset by `tex`."""
+    symbols = getattr(expression, "free_symbols", ())
+    return sp.latex(expression, symbol_names={s: tex(s.name) for s in symbols}, **settings)
+
+
+class BySymbol(dict[sp.Symbol, sp.Expr]):
+    """A dict keyed by symbols, ready for `.subs`, that can also be indexed by name."""
+
+    left_side = "{}"
+
+    def __missing__(self, key: object) -> sp.Expr:
+        if isinstance(key, str) and (name := find(key, map(str, self))):
+            return self[sp.Symbol(name)]
+        raise KeyError(key)
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(sp.Symbol(key) if isinstance(key, str) else key)
+
+    def _repr_latex_(self) -> str:
+        rows = (f"{self.left_side.format(latex(k))} &= {latex(v)}" for k, v in self.items())
+        return r"$\displaystyle \begin{aligned}" + r" \\[4pt] ".join(rows) + r"\end{aligned}$"
+
+
+class Equations(BySymbol):
+    """Right-hand sides by compartment."""
+
+    left_side = r"\frac{{d{}}}{{dt}}"
