@@ -20,6 +20,7 @@ sphinx:
     book_pages: book/ext
   config:
     html_static_path: [book/static]
+    html_css_files: [book.css]
     myst_heading_anchors: 3
     nb_render_markdown_format: myst
     autodoc_typehints: none

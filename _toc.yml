@@ -1,6 +1,21 @@
 format: jb-book
 root: book/index
 parts:
+  - caption: Start here
+    chapters:
+      - file: book/methods
+      - file: book/scorecard
   - caption: Papers
     chapters:
       - file: notebooks/rois2021
+      - file: notebooks/manaqib2023
+      - file: notebooks/syafitri2023
+      - file: notebooks/hardianti2022
+      - file: notebooks/dewi2022
+  - caption: Manual
+    chapters:
+      - file: book/manual
+      - file: book/paper-file
+      - file: book/api
+      - file: book/maintaining
+      - file: book/references

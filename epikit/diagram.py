@@ -87,7 +87,15 @@ class _Canvas:
         fill = tuple(0.72 + 0.28 * np.array(to_rgb(colour)))
         rim = 3 if infected else 1
         self.ax.add_patch(Circle(tuple(place), _RADIUS, fc=fill, ec=colour, lw=rim, zorder=3))
-        self.ax.text(*place, label(name), ha="center", va="center", size=1.3 * self.font, zorder=4)
+        self.ax.text(
+            place[0],
+            place[1],
+            label(name),
+            ha="center",
+            va="center",
+            size=1.3 * self.font,
+            zorder=4,
+        )
 
     def arrow(self, start: Point, end: Point, bend: float, gaps: tuple[bool, bool]) -> None:
         gap_a, gap_b = (72 * self.inches * _RADIUS + 2 if gap else 0 for gap in gaps)
@@ -124,7 +132,9 @@ class _Canvas:
         direction = points[-1] - points[0]
         if len(text) > 32 and abs(direction[1]) < 0.1:
             place = place + (0, 0.26)
-        self.ax.text(*place, text, ha="center", va="center", size=self.font, bbox=box, zorder=5)
+        self.ax.text(
+            place[0], place[1], text, ha="center", va="center", size=self.font, bbox=box, zorder=5
+        )
         self.taken.extend(place + (shift, 0) for shift in np.linspace(-1, 1, 5) * len(text) / 150)
 
     def stub(self, place: Point, text: str, inward: bool) -> None:
@@ -133,10 +143,12 @@ class _Canvas:
         units = [np.array([np.cos(a), np.sin(a)]) for a in np.radians(angles)]
         unit = max(units, key=lambda u: min(self.clearance(place + 0.5 * u, self.taken), 0.34))
         tip = place + _STUB * unit
-        self.arrow(*((tip, place) if inward else (place, tip)), 0, (not inward, inward))
+        start, end = (tip, place) if inward else (place, tip)
+        self.arrow(start, end, 0, (not inward, inward))
         across = ("right", "center", "left")[1 + round(unit[0] * 0.9)]
         up = ("top", "center", "bottom")[1 + round(unit[1] * 0.9)]
-        self.ax.text(*(tip + 0.02 * unit), text, ha=across, va=up, size=self.font)
+        x, y = tip + 0.02 * unit
+        self.ax.text(x, y, text, ha=across, va=up, size=self.font)
         self.taken.extend(place + k * unit for k in (0.3, _STUB, 0.55))
         if across != "center":
             self.taken.append(tip + (np.sign(unit[0]) * min(len(text), 30) / 45, 0))

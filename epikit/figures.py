@@ -3,20 +3,20 @@
 import io
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import pandas as pd
 import sympy as sp
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from . import names, palette
 from .output import emit
 
 WIDTH = 7.2
-_RUN_STYLES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
+_RUN_STYLES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
 _DPI = 130
 
 
@@ -48,7 +48,7 @@ def label(name: str) -> str:
     return f"${names.tex(name)}$"
 
 
-def png(figure: Figure) -> bytes:
+def png(figure: Any) -> bytes:
     """The figure as a picture. The figure is closed."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=_DPI, facecolor="white", metadata={"Software": None})

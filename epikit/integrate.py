@@ -129,7 +129,8 @@ class Run:
 
     def rk4(self, p: np.ndarray, end: float, times: np.ndarray, step: float) -> list[np.ndarray]:
         """The classical Runge-Kutta method. A time off the grid gets a short step of its own."""
-        begin, states = self.t, []
+        begin = self.t
+        states: list[np.ndarray] = []
         count = math.ceil((end - begin) / step - 1e-9)
         if count > MAX_STEPS:
             raise ModelError(f"step: {step} needs more than the limit of {MAX_STEPS:,} steps")

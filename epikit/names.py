@@ -4,8 +4,10 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from .errors import ModelError
 
@@ -127,10 +129,25 @@ def unicode_parts(name: str) -> tuple[str, str]:
     return letters.get(stem, stem), letters.get(subscript, subscript)
 
 
-def latex(expression: object, **settings: object) -> str:
-    """`sympy.latex`, with symbols typeset by `tex`."""
-    symbols = getattr(expression, "free_symbols", ())
-    return sp.latex(expression, symbol_names={s: tex(s.name) for s in symbols}, **settings)
+class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        terms = super()._as_ordered_terms(expr, order)
+        return sorted(terms, key=lambda term: term.could_extract_minus_sign())
+
+
+def latex(expression: Any) -> str:
+    """TeX as papers write it: β S I and not I S β, and gains before losses."""
+    if not isinstance(expression, sp.Basic | sp.MatrixBase):
+        return sp.latex(expression)
+    # SymPy orders factors by name, so each name gets its rank in front.
+    ranked = {s: sp.Symbol(f"{_rank(s.name)}{s.name}") for s in expression.free_symbols}
+    printer = _Printer({"symbol_names": {ranked[s]: tex(s.name) for s in ranked}})
+    return printer.doprint(expression.xreplace(ranked))
+
+
+def _rank(name: str) -> int:
+    stem = _parts(name.removesuffix("_star"))[0]
+    return 0 if len(stem) > 1 or stem.islower() else 1 if stem == "S" else 2
 
 
 class BySymbol(dict[sp.Symbol, sp.Expr]):

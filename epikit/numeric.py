@@ -16,7 +16,7 @@ COMPLEX_STEP = 1e-40
 
 
 class Formulas:
-    """Formulas in a model's symbols. The first axis of x and p runs over names, others over runs."""
+    """Formulas in a model's symbols. In x and p the first axis is names, the others runs."""
 
     def __init__(self, model: Model, formulas: Sequence[sp.Expr]) -> None:
         # Generated code holds these names only, never the user's.

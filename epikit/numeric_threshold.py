@@ -217,7 +217,7 @@ class Threshold:
                 place = self.model.parameters.index(size)
                 drift[self.free, place] += self._bordered(self.point, -weight * kept)
         leak = np.abs(self.conserved @ push).max(axis=0, initial=0)
-        for place in np.flatnonzero(leak > 1e-9 * np.abs(self.p) * self.point.max()):
+        for place in np.flatnonzero(leak > 1e-9 * np.abs(self.p) * self.point.max()).tolist():
             raise ModelError(
                 f"R0 has no index for {self.model.parameters[place]}: any change to it leaves "
                 "no disease-free equilibrium. Use in_proportions(), or one symbol for equal rates"

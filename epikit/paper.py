@@ -216,7 +216,7 @@ class Paper:
         if isinstance(claims, Mapping):
             given = dict(claims)
         elif computed is not None:
-            given = {claims: computed}
+            given = {str(claims): computed}
         else:
             patterns = [claims] if isinstance(claims, str) else claims
             given = dict.fromkeys(

@@ -133,7 +133,8 @@ class Scenario:
         if self._x is None:
             raise ModelError("a simulation needs a starting state: give `initial`")
         schedule = self._schedule(changes or {})
-        run, p, states = Run(self.model.system, self._x), self._p.copy(), []
+        run, p = Run(self.model.system, self._x), self._p.copy()
+        states: list[np.ndarray] = []
         for day in [*sorted(day for day in schedule if day <= days[-1]), None]:
             end = days[-1] if day is None else day
             due = days[len(states) : None if day is None else np.searchsorted(days, day)]

@@ -150,7 +150,10 @@ def _without_minus(formula: sp.Expr) -> sp.Expr:
 def sensitivity(model: Model) -> BySymbol:
     powers = [part.as_base_exp() for part in sp.Mul.make_args(r0(model))]
     return BySymbol(
-        {p: sp.Add(*(_index(*power, p) for power in powers)) for p in sp.symbols(model.parameters)}
+        {
+            p: sp.Add(*(_index(base, power, p) for base, power in powers))
+            for p in sp.symbols(model.parameters)
+        }
     )
 
 

@@ -1,7 +1,8 @@
 """Textbook models whose closed forms are known."""
 
-import epikit as ek
 import sympy as sp
+
+import epikit as ek
 
 
 def open_model(flows, compartments, infected, **keywords):

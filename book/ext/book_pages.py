@@ -78,7 +78,9 @@ class PaperList(PaperDirective):
     def run(self) -> list[nodes.Node]:
         items = []
         for paper in sorted(self.papers(), key=cite):
-            about = {key: escape(paper.document.get(key, "")) for key in ("journal", "doi", "licence")}
+            about = {
+                key: escape(paper.document.get(key, "")) for key in ("journal", "doi", "licence")
+            }
             item = f"{escape(', '.join(paper.authors))} ({paper.year}). {escape(paper.title)}."
             item += f" <i>{about['journal']}</i>." if about["journal"] else ""
             if doi := about["doi"]:
