@@ -18,6 +18,7 @@ class Claim:
     printed: str = ""
     scenario: str | None = None
     against: str | None = None
+    relative: bool = False
     correction: str | None = None
     verdict: str = "reproduced"
     note: str = ""

@@ -1,11 +1,12 @@
 """Closed-form positive solutions of rational equations, by eliminating one unknown at a time."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy as sp
 
-from .exact import Field, NotRational, Polynomial, factor, is_zero, one_sign
+from .exact import Field, NotRational, Polynomial, factor, is_zero, one_sign, sign
 
 MAX_TERMS = 3_000
 MAX_STEPS = 400
@@ -25,18 +26,54 @@ def positive_solutions(
 
     An unknown that the equations leave open stays in the solution as itself.
     """
-    field = Field(set(unknowns).union(*(equation.free_symbols for equation in equations)))
     core, downstream = _peel(list(equations), unknowns)
+    symbols = sorted(set(unknowns).union(*(e.free_symbols for e in equations)), key=str)
+    try:
+        solutions = _eliminate(core, unknowns)
+    except NoClosedForm:
+        # Stand-ins hide relations between coefficients, which a surplus equation depends on.
+        if len(equations) > len(unknowns):
+            raise
+        short, meanings = _with_stand_ins(core, unknowns)
+        solutions = [
+            {x: value.xreplace(meanings) for x, value in solution.items()}
+            for solution in _eliminate(short, unknowns)
+        ]
     found: list[Solution] = []
-    for solution in _Elimination(field, unknowns).solve([field.read(e).top for e in core]):
+    for solution in solutions:
         for x, value in reversed(downstream.items()):
             solution[x] = value.xreplace(solution)
         solution = {x: solution.get(x, x) for x in unknowns}
-        if _is_feasible(solution, equations, field.symbols, fractions) and not any(
+        if _is_feasible(solution, equations, symbols, fractions) and not any(
             all(is_zero(solution[x] - other[x]) for x in unknowns) for other in found
         ):
             found.append(solution)
     return found
+
+
+def _eliminate(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[Solution]:
+    field = Field(set(unknowns).union(*(equation.free_symbols for equation in equations)))
+    return list(_Elimination(field, unknowns).solve([field.read(e).top for e in equations]))
+
+
+def _with_stand_ins(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> tuple:
+    """Put one symbol for each sum of rates, such as a total exit rate."""
+    names: dict[sp.Expr, sp.Symbol] = {}
+
+    def shorten(total: sp.Expr) -> sp.Expr:
+        side = sign(total) if total.is_Add else None
+        return (
+            side * names.setdefault(side * total, sp.Symbol(f"h {len(names)}")) if side else total
+        )
+
+    short = []
+    for equation in equations:
+        coefficients: dict[sp.Expr, sp.Expr] = defaultdict(int)
+        for term in sp.Add.make_args(equation):
+            constant, shape = term.as_independent(*unknowns, as_Add=False)
+            coefficients[shape] += sp.expand_mul(constant)
+        short.append(sp.Add(*(shorten(total) * shape for shape, total in coefficients.items())))
+    return short, {symbol: total for total, symbol in names.items()}
 
 
 def _peel(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol]) -> tuple[list, Solution]:

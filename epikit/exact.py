@@ -138,8 +138,20 @@ def is_zero(formula: sp.Expr) -> bool:
     except ZeroDivisionError:
         return False
     except NotRational:
+        if formula.is_rational_function():
+            raise
         positive = {s: sp.Dummy(positive=True) for s in formula.free_symbols}
         return bool(sp.simplify(formula.xreplace(positive)) == 0)
+
+
+def is_multiple(formula: sp.Expr, other: sp.Expr) -> bool:
+    """Whether the numerator of `other` divides that of `formula`."""
+    field = Field(formula.free_symbols | other.free_symbols)
+    try:
+        top, divisor = field.read(formula).top, field.read(other).top
+    except NotRational:
+        return False
+    return not divisor.is_zero() and top.gcd(divisor) in (divisor, -divisor)
 
 
 def sign(formula: sp.Expr, fractions: Iterable[object] = ()) -> int | None:

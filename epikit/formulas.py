@@ -1,7 +1,7 @@
 """Printed formulas, compared with the model's own for all parameter values."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ import sympy as sp
 from . import names, text
 from .claims import Claim, Finding
 from .errors import ModelError
-from .exact import factor, is_zero
+from .exact import factor, is_multiple, is_zero
 from .model import Model, read_formulas, write_out
 from .quantities import hurwitz_matrix, read_quantity
 from .structure import strong_components
@@ -59,7 +59,9 @@ def compare(
     if true.shape != printed.shape:
         return Finding(f"a {true.rows} by {true.cols} matrix", False)
     wrong = [
-        (i, j) for i, j in np.ndindex(*true.shape) if not _agree(true[i, j], printed[i, j], point)
+        (i, j)
+        for i, j in np.ndindex(*true.shape)
+        if not _agree(true[i, j], printed[i, j], point, model.equations.values())
     ]
     if not wrong:
         return Finding("identical", True)
@@ -72,7 +74,12 @@ def compare(
     return Finding(str(value), False, names.latex(value))
 
 
-def _agree(left: sp.Expr, right: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> bool:
+def _agree(
+    left: sp.Expr,
+    right: sp.Expr,
+    point: Mapping[sp.Symbol, sp.Expr],
+    at_rest: Iterable[sp.Expr] = (),
+) -> bool:
     """One exact counter-example is enough to differ. Agreement needs the identity itself."""
     if left == right:
         return True
@@ -83,8 +90,15 @@ def _agree(left: sp.Expr, right: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) ->
     )
     trial = {s: sp.Rational(37 + 11 * k, 1009 + k * k) for k, s in enumerate(symbols)}
     value = difference.xreplace(trial | {s: v.xreplace(trial) for s, v in used.items()})
-    if value.is_Rational and value != 0:
+    if (
+        not value.is_finite
+        or abs(value.evalf(60, chop=True)) > 1e-40
+        or (value.is_Rational and value)
+    ):
         return False
+    # A relation between compartments often just restates one of the equations that they solve.
+    if used and any(is_multiple(difference, equation) for equation in at_rest):
+        return True
     return is_zero(difference.xreplace(used))
 
 

@@ -1,5 +1,6 @@
 """Whether a claim matches what a scenario gives."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -65,7 +66,10 @@ def judge(
         try:
             value = quantities.measure(claim, scenario)
             if against is not None:
-                value -= quantities.measure(claim, against)
+                other = quantities.measure(claim, against)
+                value = (
+                    (value - other) / (abs(other) or math.nan) if claim.relative else value - other
+                )
         except quantities.Absent as absent:
             return Finding(str(absent), False)
     printed = read_printed(claim.printed)

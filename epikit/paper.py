@@ -151,13 +151,15 @@ class Paper:
             if correction.replace[0] not in printed:
                 raise ModelError(f"`printed` does not contain '{correction.replace[0]}'")
             printed = printed.replace(*correction.replace)
-        quantity = correction.quantity or claim.quantity
-        return dataclasses.replace(claim, printed=printed, quantity=quantity)
+        if correction.quantity:
+            claim = dataclasses.replace(claim, quantity=correction.quantity, against=None)
+        return dataclasses.replace(claim, printed=printed)
 
     def _finding(self, claim: Claim, corrected: bool, given: Any = None) -> Finding:
         correction = claim.correction if corrected else None
+        claim = self._mended(claim) if corrected else claim
         return judge.judge(
-            self._mended(claim) if corrected else claim,
+            claim,
             self.scenario(claim.scenario, correction),
             self.scenario(claim.against, correction) if claim.against else None,
             self.abbreviations,

@@ -44,6 +44,7 @@ _CLAIM = _schema(
     text="id source says quantity printed scenario against correction verdict note",
     value="tolerance time",
     list="window block",
+    flag="relative",
 )
 
 

@@ -39,15 +39,24 @@ def value_text(claim: Claim, value: object) -> str:
         )
     printed = read_printed(claim.printed)
     digits = len(printed.value.as_tuple().digits) if isinstance(printed, Number) else 0
-    return figures(value, min(max(digits + 2, 4), 9))
+    digits = min(max(digits + 2, 4), 9)
+    return f"{figures(100 * value, digits)}%" if "%" in claim.printed else figures(value, digits)
+
+
+def _ranking(listed: str) -> str:
+    return math(r",\ ".join(names.tex(names.spell(name)) for name in listed.split(",")))
 
 
 def _found(claim: Claim, finding: Finding) -> str:
+    if claim.quantity == "ranking":
+        return _ranking(str(finding.value))
     return math(finding.tex) if finding.tex else escape(value_text(claim, finding.value))
 
 
 def _printed(paper: Paper, claim: Claim) -> str:
     model = paper.scenario(claim.scenario).model
+    if claim.quantity == "ranking":
+        return _ranking(claim.printed)
     if claim.verdict == "uncheckable" or not judge.is_formula(claim, model):
         margin = "" if claim.tolerance is None else f" ± {claim.tolerance:g}"
         return escape(claim.printed + margin)
@@ -72,7 +81,7 @@ def row(paper: Paper, outcome: Outcome, with_notes: bool = False, link: str = ""
         remarks += [claim.note]
     small = "<br>".join(escape(remark) for remark in remarks if remark)
     computed = _found(claim, outcome.as_printed) if outcome.as_printed else ""
-    if outcome.corrected:
+    if outcome.corrected and _found(claim, outcome.corrected) != computed:
         computed = f"{_found(claim, outcome.corrected)}<br><small>uncorrected: {computed}</small>"
     return [
         f"{title}<br><small>{small}</small>",
@@ -112,10 +121,9 @@ def show_by_verdict(paper: Paper, outcomes: Sequence[Outcome]) -> None:
     parts = []
     for verdict in ("differs", "corrected", "uncheckable", "reproduced"):
         if rows := [row(paper, o, with_notes=True) for o in outcomes if o.verdict == verdict]:
-            parts.append(
-                f"<details{'' if verdict == 'reproduced' else ' open'}>"
-                f"<summary>{badge(verdict, len(rows))}</summary>{html_table(HEADER, rows)}</details>"
-            )
+            state = "" if verdict == "reproduced" else " open"
+            summary = f"<summary>{badge(verdict, len(rows))}</summary>"
+            parts.append(f"<details{state}>{summary}{html_table(HEADER, rows)}</details>")
     emit(_lines(outcomes), html="\n".join(parts))
 
 

@@ -40,6 +40,7 @@ def claim(quantity, printed, more=""):
         ("r0", "2.727", "2.729", ""),
         ("r0", "beta/(mu + gamma)", "beta/gamma", ""),
         ("r0", "-1.818", "1.818", 'scenario = "lockdown"\nagainst = "baseline"'),
+        ("r0", "-66.7%", "66.7%", 'scenario = "lockdown"\nagainst = "baseline"\nrelative = true'),
         ("r0*(1 + sensitivity.beta/10)", "3", "2", ""),
         ("sensitivity.gamma", "-0.909", "0.909", ""),
         ("sensitivity.gamma", "-gamma/(gamma + mu)", "-1/(gamma + mu)", ""),
