@@ -105,7 +105,7 @@ class Field:
         for place, (factor, power) in enumerate(factors):
             # Write 1 - p, not -(p - 1).
             if factor.as_coeff_Add()[0] < 0 and factor.is_Add:
-                factors[place], constant = (-factor, power), constant * (-1) ** power
+                factors[place], constant = (-factor, power), constant * (-1) ** abs(power)
         for place, (factor, power) in enumerate(factors):
             if constant < 0 and power % 2 and _mixed(factor):
                 factors[place], constant = (-factor, power), -constant
