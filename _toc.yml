@@ -15,6 +15,7 @@ parts:
   - caption: Manual
     chapters:
       - file: book/manual
+      - file: book/proofs
       - file: book/paper-file
       - file: book/api
       - file: book/maintaining

@@ -8,6 +8,7 @@ from .exact import factor
 from .formulas import characteristic_coefficients, hurwitz_determinant
 from .model import Model
 from .paper import Paper, load_paper, paper_keys
+from .proofs import Proof, prove_stability
 from .scenario import Scenario
 from .steps import check_equal, check_positive, show, table
 
@@ -19,6 +20,8 @@ _LAZY = {
     "plot_runs": "figures",
     "plot_sensitivity": "figures",
     "plot_diagram": "diagram",
+    "plot_oscillation": "stability_figures",
+    "plot_stability_map": "stability_figures",
     "explore": "sliders",
 }
 
@@ -28,6 +31,7 @@ __all__ = [
     "ModelError",
     "ModelWarning",
     "Paper",
+    "Proof",
     "Scenario",
     "characteristic_coefficients",
     "check_equal",
@@ -36,6 +40,7 @@ __all__ = [
     "hurwitz_determinant",
     "load_paper",
     "paper_keys",
+    "prove_stability",
     "show",
     "table",
 ]

@@ -29,6 +29,21 @@ class Claim:
 
 
 @dataclass(frozen=True)
+class Theorem:
+    """A statement for `prove_stability`, and its status on record."""
+
+    point: str
+    scope: str = "local"
+    status: str = "proved"
+    source: str = ""
+    candidate: Mapping[str, float] | None = None
+
+    @property
+    def credit(self) -> str:
+        return f"the paper's, {self.source}" if self.source else "the book's"
+
+
+@dataclass(frozen=True)
 class Change:
     """What a scenario or a correction lays over the baseline."""
 

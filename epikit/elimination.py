@@ -26,7 +26,7 @@ def positive_solutions(
 
     An unknown that the equations leave open stays in the solution as itself.
     """
-    core, downstream = _peel(list(equations), unknowns)
+    core, downstream = peel(list(equations), unknowns)
     symbols = sorted(set(unknowns).union(*(e.free_symbols for e in equations)), key=str)
     try:
         solutions = _eliminate(core, unknowns)
@@ -76,13 +76,13 @@ def _with_stand_ins(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol])
     return short, {symbol: total for total, symbol in names.items()}
 
 
-def _peel(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol]) -> tuple[list, Solution]:
+def peel(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol]) -> tuple[list, Solution]:
     """Solve for the unknowns that feed nothing back. Left unexpanded, they stay short."""
     for x in unknowns:
         places = [place for place, equation in enumerate(equations) if equation.has(x)]
         if len(places) == 1 and not (slope := equations[places[0]].diff(x)).has(*unknowns):
             value = equations.pop(places[0]).xreplace({x: 0}) / factor(-slope)
-            core, downstream = _peel(equations, unknowns)
+            core, downstream = peel(equations, unknowns)
             return core, {x: value} | downstream
     return equations, {}
 

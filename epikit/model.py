@@ -254,6 +254,10 @@ class Model:
 
         return System(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Compiled functions cannot be sent to another process. They are made again there.
+        return {key: value for key, value in vars(self).items() if key != "system"}
+
     def __repr__(self) -> str:
         return f"Model({', '.join(self.compartments)}; infected: {', '.join(self.infected)})"
 

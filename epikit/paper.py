@@ -16,6 +16,9 @@ from . import formulas, judge, names, paper_file, quantities
 from .claims import Change, Claim, Finding, Outcome
 from .errors import CheckError, ModelError, at_place
 from .model import Model
+from .output import emit
+from .proofs import Proof, prove_stability
+from .proofs.narrate import narrate
 from .scenario import Scenario
 
 SHELF = Path(__file__).parent / "papers"
@@ -52,6 +55,7 @@ class Paper:
         self.scenarios = paper_file.read_changes(document, "scenarios")
         self.corrections = paper_file.read_changes(document, "corrections")
         self.claims = paper_file.read_claims(document)
+        self.theorems = paper_file.read_theorems(document)
         self._labels = paper_file.read_labels(document)
         self._models: dict[str, Model] = {}
         self._built: dict[tuple, Scenario] = {}
@@ -235,6 +239,26 @@ class Paper:
             for o in self.outcomes()
         ]
         return pd.DataFrame(rows, columns=["id", "source", "printed", "computed", "verdict"])
+
+    def prove(self, point: str, scope: str = "local") -> Proof:
+        """Decide a theorem on record, and raise CheckError unless it gets its recorded status."""
+        if (point, scope) not in self.theorems:
+            raise ModelError(f"{self.key} records no {scope} theorem on the {point} point")
+        theorem = self.theorems[point, scope]
+        candidate = theorem.candidate and self.scenario().replace(theorem.candidate).values
+        proof = prove_stability(self.model, point, scope, candidate=candidate)
+        if proof.status != theorem.status:
+            raise CheckError(
+                f"{self.key}: {scope} stability of the {point} point is recorded as "
+                f"{theorem.status}, but comes out as {proof.status}. {'; '.join(proof.tried)}"
+            )
+        return proof
+
+    def show_proof(self, point: str, scope: str = "local", folded: bool = False) -> None:
+        """Like `prove`, and show the result. `folded` hides all but the statement."""
+        proof = self.prove(point, scope)
+        text = narrate(proof, self.theorems[point, scope].credit, folded)
+        emit(f"{point}, {scope}: {proof.status}", markdown=text)
 
     def show_summary(self) -> None:
         """Show the count of verdicts."""

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from . import files, names, text
-from .claims import VERDICTS, Change, Claim
+from .claims import VERDICTS, Change, Claim, Theorem
 from .errors import ModelError, at_place
+from .proofs.proof import POINTS, SCOPES, STATUSES
 from .scenario import Labels, Note
 
 FORMAT = 1
@@ -27,7 +28,7 @@ def _schema(**keys_by_kind: str) -> _Schema:
 _TOP = _schema(
     value="format year",
     text="title journal doi licence",
-    list="authors claims",
+    list="authors claims theorems",
     table="model parameters initial simulation abbreviations scenarios corrections",
 )
 _MODEL = _schema(
@@ -40,6 +41,7 @@ _PARAMETER = _schema(value="value", text="meaning unit source")
 _SIMULATION = _schema(value="days", text="unit time_unit")
 _SCENARIO = _schema(table="parameters initial model", text="title")
 _CORRECTION = _schema(table="parameters initial model", text="reason quantity", list="replace")
+_THEOREM = _schema(text="point scope status source", table="candidate")
 _CLAIM = _schema(
     text="id source says quantity printed scenario against correction verdict note",
     value="tolerance time",
@@ -197,6 +199,20 @@ def _read_claim(table: dict[str, Any]) -> Claim:
     if "block" in table:
         table["block"] = tuple(table["block"])
     return Claim(**table)
+
+
+def read_theorems(document: Mapping[str, Any]) -> dict[tuple[str, str], Theorem]:
+    theorems = {}
+    for number, table in enumerate(document.get("theorems", []), start=1):
+        with at_place(f"theorem {number}"):
+            _check(table, _THEOREM)
+            candidate = read_numbers(table.get("candidate", {}), "candidate") or None
+            theorem = Theorem(**({"point": ""} | table | {"candidate": candidate}))
+            for key, allowed in (("point", POINTS), ("scope", SCOPES), ("status", STATUSES)):
+                if getattr(theorem, key) not in allowed:
+                    raise ModelError(f"{key}: expected one of {', '.join(allowed)}")
+            theorems[theorem.point, theorem.scope] = theorem
+    return theorems
 
 
 def _not_negative(value: object, key: str) -> float:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import cache
+from itertools import product
 from pathlib import PurePosixPath
 
 from docutils import nodes
@@ -12,6 +13,7 @@ import epikit as ek
 from epikit import reports
 from epikit.claims import VERDICTS
 from epikit.output import escape, html_table
+from epikit.proofs.proof import POINTS, SCOPES
 
 load = cache(ek.load_paper)
 
@@ -72,6 +74,27 @@ class Scorecard(PaperDirective):
         return sections
 
 
+class Theorems(PaperDirective):
+    """Each paper's stability theorems, decided afresh."""
+
+    def run(self) -> list[nodes.Node]:
+        statements = list(product(POINTS, SCOPES))
+        rows = [
+            [
+                f'<a href="{self.chapter(paper)}#stability">{escape(cite(paper))}</a>',
+                *(self.cell(paper, *statement) for statement in statements),
+            ]
+            for paper in self.papers()
+        ]
+        return [raw(html_table(["Paper", *(", ".join(s).capitalize() for s in statements)], rows))]
+
+    def cell(self, paper: ek.Paper, point: str, scope: str) -> str:
+        if (point, scope) not in paper.theorems:
+            return ""
+        credit = escape(paper.theorems[point, scope].credit)
+        return f"<b>{paper.prove(point, scope).status}</b><br><small>{credit}</small>"
+
+
 class PaperList(PaperDirective):
     """The citation of each paper, from its file."""
 
@@ -92,5 +115,6 @@ class PaperList(PaperDirective):
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("verdict-counts", VerdictCounts)
     app.add_directive("scorecard", Scorecard)
+    app.add_directive("theorems", Theorems)
     app.add_directive("paper-list", PaperList)
     return {"parallel_read_safe": True}

@@ -1,0 +1,117 @@
+"""`prove_stability`, and what it returns."""
+
+import multiprocessing
+import sys
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from multiprocessing.connection import Connection
+from typing import Any
+
+from .. import text
+from ..errors import ModelError, at_place
+from ..model import Model
+from . import search, verify
+
+POINTS = ("disease-free", "endemic")
+SCOPES = ("local", "global")
+STATUSES = ("proved", "refuted", "undecided")
+
+
+@dataclass
+class Proof:
+    """What is known of one statement. In a notebook it shows as mathematics."""
+
+    model: Model
+    point: str
+    scope: str
+    status: str = "undecided"
+    certificate: dict[str, Any] = field(default_factory=dict, repr=False)
+    counterexample: dict[str, Fraction] | None = None
+    tried: list[str] = field(default_factory=list)
+
+    def verify(self) -> bool:
+        """Check the certificate again, in exact arithmetic. An undecided statement has none."""
+        if self.status not in ("proved", "refuted"):
+            return False
+        refuted_at = (self.counterexample or {}) if self.status == "refuted" else None
+        try:
+            verify.check(self.model, self.point, self.scope, self.certificate, refuted_at)
+        except (verify.Invalid, ModelError):
+            return False
+        return True
+
+    def _repr_markdown_(self) -> str:
+        from .narrate import narrate
+
+        return narrate(self)
+
+
+def prove_stability(
+    model: Model,
+    point: str,
+    scope: str = "local",
+    time_limit: float = 60,
+    candidate: Mapping[str, Any] | None = None,
+) -> Proof:
+    """Prove or refute, for all parameter values, that a point is asymptotically stable.
+
+    The "disease-free" point is taken whenever R0 < 1, and the "endemic" one whenever R0 > 1.
+    With `scope="global"` it must also attract every start (that can cause an infection).
+    `candidate` holds parameter values to try as a counter-example. After `time_limit` seconds
+    the work is stopped, and the statement is undecided.
+    """
+    if not isinstance(model, Model):
+        raise ModelError(f"model: expected a Model, such as paper.model, not {model!r}")
+    point = str(point).replace("_", "-")
+    for place, given, allowed in (("point", point, POINTS), ("scope", scope, SCOPES)):
+        if given not in allowed:
+            raise ModelError(f"{place}: expected '{allowed[0]}' or '{allowed[1]}', not {given!r}")
+    with at_place("time_limit"):
+        if text.number(time_limit) <= 0:
+            raise ModelError(f"{time_limit} is not positive")
+    if not model.infected:
+        raise ModelError("`infected` names no compartment, so there is no R0")
+    model.require_autonomous()
+    with at_place("candidate"):
+        values = None if candidate is None else dict(model.at(candidate).values)
+    proof = Proof(model, point, scope, tried=["Starting: stopped by the time limit"])
+    _work_until(time.monotonic() + text.number(time_limit), proof, values)
+    return proof
+
+
+def _work_until(deadline: float, proof: Proof, candidate: Mapping[str, float] | None) -> None:
+    """Only a process of its own can be stopped in the middle of a call to FLINT."""
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    inbox, outbox = context.Pipe(duplex=False)
+    worker = context.Process(target=_work, args=(outbox, proof, candidate), daemon=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
+        worker.start()
+    outbox.close()
+    try:
+        while inbox.poll(max(deadline - time.monotonic(), 0)):
+            update = inbox.recv()
+            if update is None:
+                return
+            if isinstance(update, Exception):
+                raise update
+            vars(proof).update(update)
+    except EOFError:
+        proof.tried[-1] = proof.tried[-1].replace("by the time limit", "by the operating system")
+    finally:
+        worker.kill()
+        worker.join()
+        inbox.close()
+
+
+def _work(outbox: Connection, proof: Proof, candidate: Mapping[str, float] | None) -> None:
+    warnings.simplefilter("ignore")
+    try:
+        for update in search.attempts(proof.model, proof.point, proof.scope, candidate):
+            outbox.send(update)
+        outbox.send(None)
+    except Exception as error:
+        outbox.send(error)
