@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: book test lint lab notebooks benchmark lock
+.PHONY: book test lint lab notebooks pdf benchmark lock
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
@@ -20,9 +20,11 @@ lab: $(READY)
 # Store new outputs. Read the diff before you commit it.
 NOTEBOOKS ?= $(wildcard book/*.ipynb notebooks/*.ipynb)
 notebooks: $(READY)
-	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter nbconvert --execute --inplace \
-		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
-		$(NOTEBOOKS)
+	$(BIN)/python book/ext/store_outputs.py $(NOTEBOOKS)
+
+pdf: $(READY)
+	$(BIN)/jupyter-book build . --builder singlehtml --warningiserror --keep-going
+	$(BIN)/python book/ext/print_pdf.py _build/singlehtml/book/index.html _build/book.pdf
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks

@@ -11,6 +11,10 @@ execute:
 parse:
   myst_enable_extensions: [amsmath, colon_fence, dollarmath]
 
+# Set by book/ext/launch_buttons.py.
+repository:
+  url: ""
+
 html:
   extra_footer: Prose under CC BY 4.0, code under the MIT licence.
 
@@ -18,9 +22,15 @@ sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc]
   local_extensions:
     book_pages: book/ext
+    launch_buttons: book/ext
+    quiet_theme: book/ext
   config:
     html_static_path: [book/static]
+    html_context: {default_mode: auto}
     html_css_files: [book.css]
+    html_js_files: [book.js]
+    # Widgets are dead on a static page. The same output has HTML that works.
+    nb_mime_priority_overrides: [["*", application/vnd.jupyter.widget-view+json, null]]
     myst_heading_anchors: 3
     nb_render_markdown_format: myst
     autodoc_typehints: none

@@ -22,7 +22,7 @@ _LAZY = {
     "plot_diagram": "diagram",
     "plot_oscillation": "stability_figures",
     "plot_stability_map": "stability_figures",
-    "explore": "sliders",
+    "explore": "explorer",
 }
 
 __all__ = [

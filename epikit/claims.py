@@ -55,6 +55,11 @@ class Change:
     quantity: str = ""
     replace: tuple[str, str] | None = None
 
+    @property
+    def alters_the_run(self) -> bool:
+        """False for a correction that only reads the claim differently."""
+        return bool(self.parameters or self.initial or self.model) and not self.quantity
+
 
 @dataclass(frozen=True)
 class Finding:

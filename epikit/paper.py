@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import fnmatch
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -112,8 +113,24 @@ class Paper:
         with at_place("[parameters]"):
             scenario = model.at(values, initial or None)
         notes = {names.find(n, model.parameters) or n: v for n, v in self._labels.notes.items()}
-        scenario.labels = dataclasses.replace(self._labels, notes=notes)
+        scenario.labels = dataclasses.replace(self._labels, notes=notes, presets=self.presets)
         return scenario
+
+    def presets(self) -> dict[str, Scenario]:
+        """Each scenario by its title: as printed, and with the correction that most claims need."""
+        needed = Counter(
+            claim.correction
+            for claim in self.claims.values()
+            if claim.correction and self.corrections[claim.correction].alters_the_run
+        )
+        readings: dict[str, str | None] = {", as printed" if needed else "": None}
+        readings |= {f", corrected ({name})": name for name, _ in needed.most_common(1)}
+        titles = {None: "The paper's values"} | {n: s.title or n for n, s in self.scenarios.items()}
+        return {
+            title + reading: self.scenario(name, correction)
+            for name, title in titles.items()
+            for reading, correction in readings.items()
+        }
 
     def _require_values(self, model: Model, values: Mapping[str, float]) -> None:
         unused = [name for name in self.baseline.parameters if not names.find(name, values)]

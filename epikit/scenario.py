@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
@@ -38,6 +38,7 @@ class Labels:
     days: float | None = None
     unit: str = "people"
     time_unit: str = "days"
+    presets: Callable[[], Mapping[str, Scenario]] = dict
 
 
 class Extreme(NamedTuple):

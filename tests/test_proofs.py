@@ -71,7 +71,7 @@ def test_a_candidate_is_checked_like_any_other():
     stable = {"Lambda": 1, "mu": 0.1, "b": 1, "g": 1, "w": 1}
     proof = ek.prove_stability(HOPF, "endemic", candidate=stable)
     assert "no counter-example" in proof.tried[0]
-    unstable = {"Lambda": 0.001, "mu": 0.001, "b": 200, "g": 100, "w": 1}
+    unstable = {"Lambda": 0.001, "mu": 0.001, "b": 110, "g": 100, "w": 1}
     assert HOPF.at(unstable).equilibria()[1].eigenvalues[0].real > 0
     proof = ek.prove_stability(HOPF, "endemic", candidate=unstable)
     assert proof.counterexample == {name: Fraction(str(value)) for name, value in unstable.items()}

@@ -1,5 +1,6 @@
 """Directives that compute the verdicts while the book is built."""
 
+import html
 from collections import Counter
 from functools import cache
 from itertools import product
@@ -33,14 +34,14 @@ class PaperDirective(SphinxDirective):
             if page.parent.name == "notebooks" and page.name in ek.paper_keys()
         ]
 
-    def chapter(self, paper: ek.Paper) -> str:
+    def chapter(self, paper: ek.Paper, anchor: str = "") -> str:
         if self.env.app.builder.name == "singlehtml":
-            return ""
-        return f"../notebooks/{paper.key}.html"
+            return f"#document-notebooks/{paper.key}"
+        return f"../notebooks/{paper.key}.html{anchor}"
 
 
-def raw(html: str) -> nodes.raw:
-    return nodes.raw("", html, format="html")
+def raw(markup: str) -> nodes.raw:
+    return nodes.raw("", markup, format="html")
 
 
 class VerdictCounts(PaperDirective):
@@ -57,6 +58,29 @@ class VerdictCounts(PaperDirective):
         return [raw(html_table(["Paper", *map(reports.badge, VERDICTS)], rows))]
 
 
+class VerdictPicture(PaperDirective):
+    """One square for each claim."""
+
+    def run(self) -> list[nodes.Node]:
+        rows = []
+        for paper in self.papers():
+            outcomes = sorted(paper.outcomes(), key=lambda outcome: VERDICTS.index(outcome.verdict))
+            counts = Counter(outcome.verdict for outcome in outcomes)
+            squares = "".join(
+                f'<span style="background:{reports.VERDICT_COLOURS[o.verdict]}" '
+                f'title="{html.escape(o.claim.says)}">{reports.VERDICT_MARKS[o.verdict]}</span>'
+                for o in outcomes
+            )
+            summary = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+            rows.append(
+                f'<a href="#claims-of-{paper.key}">{escape(cite(paper))}</a>'
+                f'<div role="img" aria-label="{summary}">{squares}</div>'
+            )
+        caption = f"One square for each claim: {' '.join(map(reports.badge, VERDICTS))}"
+        picture = f'<div class="ek-squares">{"".join(rows)}</div>'
+        return [raw(f"<figure>{picture}<figcaption>{caption}</figcaption></figure>")]
+
+
 class Scorecard(PaperDirective):
     """A section for each paper, with all its claims."""
 
@@ -64,7 +88,7 @@ class Scorecard(PaperDirective):
         sections: list[nodes.Node] = []
         for paper in self.papers():
             rows = [
-                reports.row(paper, outcome, link=f"{self.chapter(paper)}#claim-{outcome.claim.id}")
+                reports.row(paper, outcome, link=self.chapter(paper, f"#claim-{outcome.claim.id}"))
                 for outcome in paper.outcomes()
             ]
             section = nodes.section(ids=[f"claims-of-{paper.key}"])
@@ -81,7 +105,7 @@ class Theorems(PaperDirective):
         statements = list(product(POINTS, SCOPES))
         rows = [
             [
-                f'<a href="{self.chapter(paper)}#stability">{escape(cite(paper))}</a>',
+                f'<a href="{self.chapter(paper, "#stability")}">{escape(cite(paper))}</a>',
                 *(self.cell(paper, *statement) for statement in statements),
             ]
             for paper in self.papers()
@@ -114,6 +138,7 @@ class PaperList(PaperDirective):
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("verdict-counts", VerdictCounts)
+    app.add_directive("verdict-picture", VerdictPicture)
     app.add_directive("scorecard", Scorecard)
     app.add_directive("theorems", Theorems)
     app.add_directive("paper-list", PaperList)

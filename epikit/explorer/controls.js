@@ -1,0 +1,152 @@
+const CANNOT = "These values are beyond what this page can solve accurately, so it draws no curve. " +
+  "Run the notebook to try them.";
+
+function mount(key, spec, functions) {
+  const root = document.querySelector(`.ek-explorer[data-key="${key}"]:not([role])`);
+  if (!root) return;
+  const models = spec.models.map((model, k) => ({ ...model, ...functions[k] }));
+  const symbol = ([stem, subscript]) => element("span", {}, element("i", {}, stem), element("sub", {}, subscript));
+  const labelled = (control, ...text) => element("label", {}, ...text, " ", control);
+  const button = (text, onclick) => Object.assign(element("button", { type: "button" }, text), { onclick });
+  const tick = (checked, onchange) => Object.assign(element("input", { type: "checkbox" }), { checked, onchange });
+
+  const menu = element("select", {}, ...spec.presets.map(({ title }) => new Option(title, title)));
+  const followed = element("select", { "aria-label": "Compartment whose peak is shown" });
+  const r0 = element("output", { class: "ek-r0" }), peak = element("output", { class: "ek-peak" });
+  const svg = element("svg", { role: "img", "aria-label": "The compartments over time. Download CSV gives the numbers." });
+  const warning = element("p", { role: "status", class: "ek-warning" });
+  const legend = element("div", { class: "ek-row" }), sliders = element("div", { class: "ek-controls" });
+  const log = tick(false, changed), download = button("Download CSV", saveCsv);
+  let preset, model, values, hidden, run, behind, waiting;
+
+  const parameters = () => model.parameters.map((name) => values.get(name));
+  const allowed = (name, value) => Number.isFinite(value) && value >= 0 && (value <= 1 || !model.fractions.includes(name));
+
+  // A query holds only what differs from the page as it was built.
+  function load(query) {
+    const read = (name) => query.get(`${key}.${name}`);
+    const titled = (title) => spec.presets.find((other) => other.title === title);
+    preset = titled(read("preset")) ?? titled(spec.start);
+    model = models[preset.model];
+    menu.value = preset.title;
+    values = new Map(preset.sliders.map(({ name, value }) => [name, value]));
+    behind = solve(model, preset.initial, parameters(), spec.days);
+    for (const name of model.parameters) {
+      if (allowed(name, parseFloat(read(`p.${name}`)))) values.set(name, parseFloat(read(`p.${name}`)));
+    }
+    hidden = new Set(read("hide")?.split(",") ?? spec.hidden);
+    log.checked = read("log") === "1";
+    followed.replaceChildren(...model.compartments.map(({ name }) => new Option(name, name)));
+    followed.value = read("peak") ?? spec.watched;
+    followed.selectedIndex = Math.max(followed.selectedIndex, 0);
+    legend.replaceChildren(...model.compartments.map(legendEntry));
+    const rows = preset.sliders.map(sliderRow), rest = rows.slice(spec.unfolded);
+    const more = element("details", {}, element("summary", {}, `${rest.length} more parameters`), ...rest);
+    more.open = preset.sliders.slice(spec.unfolded).some(({ name, value }) => values.get(name) !== value);
+    sliders.replaceChildren(...rows.slice(0, spec.unfolded), ...(rest.length ? [more] : []));
+    redraw();
+  }
+
+  function currentQuery(withValues) {
+    const query = new URLSearchParams([...new URLSearchParams(location.search)].filter(([name]) => !name.startsWith(key)));
+    const write = (name, value, usual) => value !== usual && query.set(`${key}.${name}`, value);
+    write("preset", menu.value, spec.start);
+    write("hide", [...hidden].join(), spec.hidden.join());
+    write("log", Number(log.checked), 0);
+    write("peak", followed.value, spec.watched);
+    if (withValues) preset.sliders.forEach(({ name, value }) => write(`p.${name}`, values.get(name), value));
+    return query;
+  }
+
+  // Browsers limit how often the address may change, so wait until a drag pauses.
+  function remember() {
+    clearTimeout(waiting);
+    waiting = setTimeout(() => {
+      const address = new URL(location.href);
+      address.search = currentQuery(true);
+      history.replaceState(history.state, "", address);
+    }, 120);
+  }
+
+  function changed() {
+    redraw();
+    remember();
+  }
+
+  function legendEntry({ name, symbol: parts, colour, dashes }) {
+    const box = tick(!hidden.has(name), () => {
+      box.checked ? hidden.delete(name) : hidden.add(name);
+      changed();
+    });
+    box.dataset.compartment = name;
+    const line = element("path", { d: "M0 5H26", stroke: colour, "stroke-dasharray": dashes.map((k) => 2 * k).join(" ") });
+    return element("label", {}, box, " ", element("svg", { width: 26, height: 10, "aria-hidden": true }, line), " ", symbol(parts));
+  }
+
+  function sliderRow({ name, symbol: parts, meaning, unit, low, high, log: isLog }) {
+    const place = (value) => isLog ? Math.log(value / low) / Math.log(high / low) : (value - low) / (high - low);
+    const title = `${parts.join("")} ${meaning}`.trim();
+    const range = element("input", { type: "range", min: 0, max: 200, "aria-label": title, "data-parameter": name });
+    const typed = element("input", { type: "number", min: 0, step: "any", "aria-label": `${title}, typed`, "data-parameter": name });
+    const take = (value) => {
+      typed.setAttribute("aria-invalid", !allowed(name, value));
+      if (!allowed(name, value)) return false;
+      values.set(name, value);
+      range.value = 200 * Math.max(0, place(value));
+      range.setAttribute("aria-valuetext", `${value} ${unit}`);
+      return true;
+    };
+    range.oninput = () => {
+      const share = range.value / 200;
+      typed.value = digits(isLog ? low * (high / low) ** share : low + share * (high - low), share === 0.5 ? 11 : 4);
+      typed.oninput();
+    };
+    typed.oninput = () => take(typed.valueAsNumber) && changed();
+    typed.onblur = () => take((typed.valueAsNumber = values.get(name)));
+    typed.onblur();
+    const about = element("span", {}, symbol(parts), ` ${meaning} `, element("small", {}, unit && `[${unit}]`));
+    return element("div", { class: "ek-slider" }, about, range, typed);
+  }
+
+  function redraw() {
+    run = solve(model, preset.initial, parameters(), spec.days);
+    const threshold = model.r0(preset.initial, parameters()), top = run?.peaks[followed.selectedIndex];
+    r0.value = Number.isFinite(threshold) ? digits(threshold) : "no formula here";
+    peak.value = top ? `${digits(top.value)} after ${digits(top.time)} ${spec.timeUnit}` : "unknown";
+    warning.textContent = run ? "" : CANNOT;
+    download.disabled = !run;
+    const lines = (source, styled) => model.compartments.flatMap((compartment, i) =>
+      source && !hidden.has(compartment.name) ? { curve: source.curves[i], ...(styled && compartment) } : []);
+    drawChart(svg, [...lines(behind, false), ...lines(run, true)], spec, log.checked);
+  }
+
+  function saveCsv() {
+    const rows = Array.from({ length: POINTS }, (_, j) => [(spec.days * j) / (POINTS - 1), ...run.curves.map((curve) => curve[j])]);
+    const table = [["time", ...model.compartments.map(({ name }) => name)], ...rows].join("\n");
+    element("a", { download: "run.csv", href: `data:text/csv,${encodeURIComponent(table)}%0A` }).click();
+  }
+
+  const restart = (query) => {
+    load(query);
+    remember();
+  };
+  menu.onchange = () => restart(currentQuery(false));
+  followed.onchange = changed;
+  root.setAttribute("role", "group");
+  root.setAttribute("aria-label", "Explore the model");
+  root.replaceChildren(
+    element("div", { class: "ek-row" }, labelled(menu, "Start from")),
+    element("div", { class: "ek-row ek-readout" },
+      element("span", {}, symbol(["R", "0"]), " = ", r0), element("span", {}, "Peak of ", followed, " is ", peak)),
+    svg, warning, legend, sliders,
+    element("div", { class: "ek-row ek-controls" },
+      element("label", {}, log, " Log axis"), button("Reset", () => restart(new URLSearchParams())), download,
+      element("small", {}, "Grey is the run before your changes. The page's address keeps them.")),
+  );
+  load(new URLSearchParams(location.search));
+  new ResizeObserver(() => requestAnimationFrame(redraw)).observe(root);
+  root.currentRun = () => run;
+  if (location.search.includes(key) && !location.hash) {
+    addEventListener("load", () => Promise.resolve(window.MathJax?.startup?.promise).then(() => root.scrollIntoView()));
+  }
+}

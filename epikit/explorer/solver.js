@@ -1,0 +1,83 @@
+// The Dormand-Prince pair, with a purely relative error: the day of a second wave depends on how
+// low the infected fell before it, however low that was.
+const POINTS = 401, MAX_STEPS = 300000, FLOOR = 1e-280, AGREEMENT = 3e-5;
+const NODES = [0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1];
+const STAGES = [
+  [],
+  [1 / 5],
+  [3 / 40, 9 / 40],
+  [44 / 45, -56 / 15, 32 / 9],
+  [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+  [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+  [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+];
+const ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
+
+function integrate(rates, initial, p, days, tolerance, longestStep) {
+  const n = initial.length, k = NODES.map(() => new Float64Array(n));
+  const x = Float64Array.from(initial), next = new Float64Array(n);
+  const curves = initial.map((value) => new Float64Array(POINTS).fill(value));
+  const peaks = initial.map((value) => ({ time: 0, value }));
+  let t = 0, wanted = days * 1e-6, steps = 0;
+  rates(0, x, p, k[0]);
+  for (let point = 1; point < POINTS; point++) {
+    const stop = (days * point) / (POINTS - 1);
+    while (t < stop) {
+      if (++steps > MAX_STEPS) return null;
+      const h = Math.min(wanted, longestStep, stop - t);
+      for (let s = 1; s < 7; s++) {
+        for (let i = 0; i < n; i++) {
+          let sum = 0;
+          for (let j = 0; j < s; j++) sum += STAGES[s][j] * k[j][i];
+          next[i] = x[i] + h * sum;
+        }
+        rates(t + NODES[s] * h, next, p, k[s]);
+      }
+      let error = 0;
+      for (let i = 0; i < n; i++) {
+        let sum = 0;
+        for (let j = 0; j < 7; j++) sum += ERROR[j] * k[j][i];
+        const size = Math.max(Math.abs(x[i]), Math.abs(next[i]), FLOOR);
+        error = Math.max(error, Math.abs(h * sum) / (tolerance * size));
+      }
+      if (error <= 1) {
+        for (let i = 0; i < n; i++) raisePeak(peaks[i], t, h, x[i], next[i], k[0][i], k[6][i]);
+        t = h === stop - t ? stop : t + h;
+        x.set(next);
+        k[0].set(k[6]);
+      }
+      const growth = Math.min(5, Math.max(0.2, 0.9 * error ** -0.2 || 0.2));
+      wanted = error <= 1 && growth > 1 ? Math.max(wanted, h * growth) : h * growth;
+    }
+    for (let i = 0; i < n; i++) curves[i][point] = x[i];
+  }
+  return { curves, peaks };
+}
+
+// A peak can fall inside a step. Find it on the cubic through both ends and their slopes.
+function raisePeak(peak, t, h, from, to, slopeFrom, slopeTo) {
+  let s = 1, value = to;
+  if (slopeFrom > 0 && slopeTo < 0) {
+    const c = h * slopeFrom, b = 3 * (to - from) - 2 * c - h * slopeTo, a = to - from - b - c;
+    s = c / (Math.sqrt(b * b - 3 * a * c) - b);
+    value = from + s * (c + s * (b + s * a));
+  }
+  if (value > peak.value) Object.assign(peak, { time: t + s * h, value });
+}
+
+// A run, or null if it cannot be trusted: two tolerances must give the same curves.
+function solve(model, initial, p, days) {
+  const longestStep = model.timed ? 0.5 : Infinity;
+  const fine = integrate(model.rates, initial, p, days, 1e-8, longestStep);
+  const rough = fine && integrate(model.rates, initial, p, days, 3e-7, longestStep);
+  if (!rough) return null;
+  const agree = fine.curves.every((curve, i) => {
+    const allowed = AGREEMENT * Math.max(...curve.map(Math.abs));
+    return curve.every((value, j) => Math.abs(value - rough.curves[i][j]) <= allowed);
+  });
+  // Once the infected are too few for floating point, a return of the disease would be missed.
+  const infected = fine.curves.filter((_, i) => model.compartments[i].infected);
+  const lost = infected.some((curve) => curve[0] > 0) &&
+    fine.curves[0].some((_, j) => infected.every((curve) => curve[j] < FLOOR));
+  return agree && !(lost && !(model.r0(initial, p) < 1)) ? fine : null;
+}

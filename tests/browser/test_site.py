@@ -1,0 +1,110 @@
+"""The built site, opened from file:// as a reader would."""
+
+import functools
+import re
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+from urllib.request import url2pathname
+
+import nbformat
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+import epikit as ek
+
+ROOT = Path(__file__).parents[2]
+SITE = ROOT / "_build/html"
+PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
+RAW_MARKUP = re.compile(r"\\[a-zA-Z(\[]+|\$[^$\s]|```|:::|\{[a-z-]+\}`|\*\*\w|\]\(")
+PROSE = """() => {
+  const copy = document.querySelector("article").cloneNode(true);
+  copy.querySelectorAll("pre, code, script, style, mjx-container, .sig").forEach((e) => e.remove());
+  return copy.textContent;
+}"""
+# The insides of formulas and of highlighted code are not ours, and would take axe-core minutes.
+FLATTEN = """() => {
+  document.querySelectorAll("mjx-container").forEach((formula) => formula.replaceChildren("x"));
+  document.querySelectorAll(".highlight pre").forEach((code) => code.replaceChildren(code.textContent));
+}"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def site():
+    command = [Path(sys.executable).with_name("jupyter-book"), "build", ROOT, "-qW"]
+    subprocess.run(command, check=True)
+
+
+def address(name):
+    return (SITE / f"{name}.html").as_uri()
+
+
+@functools.cache
+def anchors(path):
+    return set(re.findall(r'\bid="([^"]+)"', path.read_text("utf-8")))
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_is_whole_and_fits_any_screen(visit, name):
+    page = visit(address(name))
+    page.evaluate("document.querySelectorAll('article details').forEach((d) => (d.open = true))")
+    assert not page.locator("mjx-merror, mjx-mtext[style*=red]").count()
+    assert not RAW_MARKUP.findall(page.evaluate(PROSE))
+
+    for link in map(
+        urlparse, page.eval_on_selector_all("a[href]", "all => all.map((a) => a.href)")
+    ):
+        if link.scheme == "file":
+            target = Path(url2pathname(link.path))
+            assert target.exists(), link
+            assert not link.fragment or unquote(link.fragment) in anchors(target), link
+
+    images = page.eval_on_selector_all("article img", "all => all.map((image) => image.src)")
+    parts = [SITE / f"{name}.html", *(Path(url2pathname(urlparse(src).path)) for src in images)]
+    assert sum(part.stat().st_size for part in parts) < 3e6
+
+    for width in (1440, 390):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.wait_for_timeout(400)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+    page.evaluate(FLATTEN)
+    for theme in ("dark", "light"):
+        page.evaluate("(theme) => (document.documentElement.dataset.theme = theme)", theme)
+        page.wait_for_timeout(400)
+        options = {"preload": False, "resultTypes": ["violations"]}
+        found = Axe().run(page, "article", options).response["violations"]
+        serious = [v for v in found if v["impact"] in ("serious", "critical")]
+        assert not [(theme, v["id"], v["nodes"][0]["html"][:150]) for v in serious]
+
+
+@pytest.mark.parametrize("key", ek.paper_keys())
+def test_a_chapter_has_live_sliders_and_can_be_downloaded(visit, key):
+    page = visit(address(f"notebooks/{key}"))
+    preset = ek.load_paper(key).presets()[page.get_by_label("Start from").input_value()]
+    slider = page.locator(".ek-explorer input[type=range]").first
+    slider.press("End")
+    name = slider.get_attribute("data-parameter")
+    value = float(page.locator(f"input[type=number][data-parameter={name}]").input_value())
+    assert value == pytest.approx(10 * preset.values[name], rel=1e-3)
+    moved = preset.replace({name: value})
+    assert float(page.locator(".ek-r0").inner_text()) == pytest.approx(moved.r0(), rel=1e-3)
+
+    link = page.locator("a.btn-download-source-button").first.get_attribute("href")
+    assert nbformat.read(SITE / "notebooks" / link, 4) == nbformat.read(
+        ROOT / f"notebooks/{key}.ipynb", 4
+    )
+
+
+def test_search_works_without_a_server(visit):
+    page = visit(address("search") + "?q=awareness")
+    expect(page.locator("#search-results a[href*=syafitri2023]").first).to_be_visible()
+
+
+def test_the_phone_menu_opens(visit):
+    page = visit(address("book/index"))
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.locator(".primary-toggle:visible").first.click()
+    expect(page.locator(".bd-sidebar-primary").get_by_text("Scorecard")).to_be_in_viewport()
