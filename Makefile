@@ -18,7 +18,7 @@ lab: $(READY)
 	$(BIN)/jupyter lab notebooks
 
 # Store new outputs. Read the diff before you commit it.
-NOTEBOOKS ?= $(wildcard book/*.ipynb notebooks/*.ipynb)
+NOTEBOOKS ?= $(wildcard book/*.ipynb notebooks/*.ipynb notebooks/assignments/*.ipynb)
 notebooks: $(READY)
 	$(BIN)/python book/ext/store_outputs.py $(NOTEBOOKS)
 

@@ -22,6 +22,7 @@ sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc]
   local_extensions:
     book_pages: book/ext
+    downloads: book/ext
     launch_buttons: book/ext
     quiet_theme: book/ext
   config:

@@ -12,6 +12,10 @@ parts:
       - file: notebooks/syafitri2023
       - file: notebooks/hardianti2022
       - file: notebooks/dewi2022
+  - caption: Teaching
+    chapters:
+      - file: book/practice
+      - file: book/teaching
   - caption: Manual
     chapters:
       - file: book/manual

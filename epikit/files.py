@@ -31,12 +31,17 @@ def read_text(path: Path, limit: int) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
     data = read_bytes(path, limit)
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:200]:
+    if not encodings and data[:200].count(0) > len(data[:200]) // 4:
         encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
             text = data.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8" and not data.decode("utf-8", "ignore").isascii():
+                line = data.count(b"\n", 0, error.start) + 1
+                raise ModelError(
+                    f"line {line} is not UTF-8, as the rest is: save it again"
+                ) from None
             continue
         return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     raise ModelError("the file is not text in a known encoding: save it as UTF-8")

@@ -16,6 +16,7 @@ from epikit.paper import SHELF
 
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("book/*.ipynb")])
+ASSIGNMENTS = sorted(ROOT.glob("notebooks/assignments/*.ipynb"))
 OUTLINE = [
     "At a glance",
     "Derivation",
@@ -42,7 +43,7 @@ def shown(path, *kinds):
     return "\n".join(bundle.get(kind, "") for bundle in bundles for kind in kinds)
 
 
-@every_notebook
+@pytest.mark.parametrize("path", NOTEBOOKS + ASSIGNMENTS, ids=lambda path: path.stem)
 def test_outputs_are_stored_from_one_clean_run(path):
     code = cells(path, "code")
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))

@@ -27,7 +27,7 @@ PROSE = """() => {
 # The insides of formulas and of highlighted code are not ours, and would take axe-core minutes.
 FLATTEN = """() => {
   document.querySelectorAll("mjx-container").forEach((formula) => formula.replaceChildren("x"));
-  document.querySelectorAll(".highlight pre").forEach((code) => code.replaceChildren(code.textContent));
+  document.querySelectorAll(".highlight pre").forEach((e) => e.replaceChildren(e.textContent));
 }"""
 
 
@@ -96,6 +96,14 @@ def test_a_chapter_has_live_sliders_and_can_be_downloaded(visit, key):
     assert nbformat.read(SITE / "notebooks" / link, 4) == nbformat.read(
         ROOT / f"notebooks/{key}.ipynb", 4
     )
+
+
+def test_the_site_offers_practice_copies_and_holds_no_solution():
+    assert len(list(SITE.glob("practice/*.ipynb"))) == len(
+        list(ROOT.glob("notebooks/assignments/*.ipynb"))
+    )
+    for path in SITE.rglob("*.ipynb"):
+        assert not re.search("BEGIN (SOLUTION|HIDDEN)", path.read_text("utf-8")), path
 
 
 def test_search_works_without_a_server(visit):

@@ -1,0 +1,7 @@
+"""`python -m epikit` is the `epikit` command."""
+
+import sys
+
+from .cli import main
+
+sys.exit(main())

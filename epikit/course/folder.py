@@ -1,0 +1,161 @@
+"""A course folder, in nbgrader's layout."""
+
+import json
+import logging
+import re
+import secrets
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbgrader import preprocessors
+from nbgrader.api import Gradebook
+
+from .. import files
+from ..errors import ModelError, at_place
+from .roster import Student, as_text, read_roster
+
+FORMAT = 1
+_SEED = re.compile(r"^SEED = \d+", re.M)
+_CONFIG = """\
+# For nbgrader's own tools, such as the Formgrader.
+c = get_config()  # noqa: F821
+c.CourseDirectory.root = __import__("os").path.dirname(__import__("os").path.abspath(__file__))
+"""
+# The steps of `nbgrader generate_assignment`, before and after the gradebook takes its copy.
+_HIDE_SOLUTIONS = (
+    "LockCells",
+    "ClearSolutions",
+    "ClearOutput",
+    "CheckCellMetadata",
+    "ComputeChecksums",
+)
+_HIDE_TESTS = ("ClearHiddenTests", "ClearMarkScheme", "ComputeChecksums")
+
+
+@dataclass
+class Course:
+    """What course.json holds."""
+
+    root: Path
+    seed: int
+    students: dict[str, Student] = field(default_factory=dict)
+
+    @classmethod
+    def open(cls, root: Path) -> "Course":
+        path = root / "course.json"
+        if not path.is_file():
+            raise ModelError(f"{root} is no course: make it with `epikit course init`")
+        stored = read_json(path)
+        if stored.get("format") != FORMAT:
+            raise ModelError(f"{path}: this epikit reads format {FORMAT} only: upgrade")
+        students = (Student(**student) for student in stored["students"])
+        return cls(root.resolve(), stored["seed"], {student.id: student for student in students})
+
+    def save(self) -> None:
+        students = [student._asdict() for student in self.students.values()]
+        write_json(
+            self.root / "course.json", {"format": FORMAT, "seed": self.seed, "students": students}
+        )
+
+    @property
+    def assignments(self) -> list[str]:
+        sources = self.root.glob("source/*/*.ipynb")
+        return sorted(path.stem for path in sources if path.stem == path.parent.name)
+
+    def notebook(self, stage: str, key: str, student: str = "") -> Path:
+        return self.root / stage / student / key / f"{key}.ipynb"
+
+    @property
+    def database(self) -> str:
+        return f"sqlite:///{self.root / 'gradebook.db'}"
+
+    def gradebook(self) -> Gradebook:
+        return Gradebook(self.database)
+
+
+def read_json(path: Path) -> Any:
+    with at_place(str(path)):
+        try:
+            return json.loads(files.read_text(path, 50_000_000))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise ModelError(f"the file is damaged: {error}") from None
+
+
+def write_json(path: Path, content: Any) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    files.write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_notebook(path: Path) -> nbformat.NotebookNode:
+    return nbformat.v4.to_notebook_json(read_json(path))
+
+
+def _apply(steps: tuple[str, ...], notebook: Any, /, **resources: str) -> nbformat.NotebookNode:
+    quiet = logging.getLogger("epikit.course")
+    for step in steps:
+        processor = getattr(preprocessors, step)(log=quiet)
+        notebook, _ = processor.preprocess(notebook, {"nbgrader": resources})
+    return notebook
+
+
+def with_tests(source: Path) -> nbformat.NotebookNode:
+    """An assignment without its solutions, but with its hidden tests."""
+    return _apply(_HIDE_SOLUTIONS, read_notebook(source))
+
+
+def handout(source: Path) -> nbformat.NotebookNode:
+    """An assignment as students get it."""
+    return _apply(_HIDE_TESTS, with_tests(source))
+
+
+def create(root: Path, roster: Path, sources: Path, seed: int | None = None) -> Course:
+    """Make a course, or bring one up to date. Students, sources and marks in it are kept."""
+    students, root = read_roster(roster), root.resolve()
+    if not any(sources.glob("*.ipynb")):
+        raise ModelError(f"{sources} holds no assignment: run from a clone, or give --assignments")
+    if (root / "course.json").exists():
+        course = Course.open(root)
+    else:
+        course = Course(root, secrets.randbelow(10**6) if seed is None else seed)
+    if seed not in (None, course.seed):
+        if any(root.glob("submitted/*/*")):
+            raise ModelError(f"work has been handed in for the seed {course.seed}, so it must stay")
+        course.seed = seed or 0
+    known = {student_id.casefold(): student_id for student_id in course.students}
+    for student in students:
+        student_id = known.get(student.id.casefold(), student.id)
+        course.students[student_id] = student._replace(id=student_id)
+    try:
+        (root / "submitted").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ModelError(f"{root}: cannot be made: {error.strerror}") from None
+    course.save()
+    if not (root / "nbgrader_config.py").exists():
+        files.write_text(root / "nbgrader_config.py", _CONFIG)
+    with course.gradebook() as gradebook:
+        for student in course.students.values():
+            # nbgrader exports these to CSV as they stand.
+            details = {"last_name": as_text(student.name), "email": as_text(student.email)}
+            gradebook.update_or_create_student(student.id, **details)
+    for key in sorted({*course.assignments, *(path.stem for path in sources.glob("*.ipynb"))}):
+        _release(course, key, sources / f"{key}.ipynb")
+    return course
+
+
+def _release(course: Course, key: str, original: Path) -> None:
+    source = course.notebook("source", key)
+    notebook = read_notebook(source if source.exists() else original)
+    for cell in notebook.cells:
+        cell.source = _SEED.sub(f"SEED = {course.seed}", cell.source)
+    write_json(source, notebook)
+    with course.gradebook() as gradebook:
+        gradebook.update_or_create_assignment(key)
+    try:
+        _apply(
+            ("SaveCells",), with_tests(source), db_url=course.database, assignment=key, notebook=key
+        )
+    except (RuntimeError, nbformat.ValidationError) as error:
+        raise ModelError(f"{source}: {error}") from None
+    write_json(course.notebook("release", key), handout(source))
