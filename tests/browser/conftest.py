@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from browser import chromium
 
@@ -13,14 +15,11 @@ def visit(browser):
     """Open an address. Afterwards, fail on any error, failed request or outside request."""
     context, faults = browser.new_context(), []
 
-    def only_local(route):
-        if route.request.url.startswith(("file:", "http://127.0.0.1:")):
-            route.continue_()
-        else:
-            faults.append(f"outside request: {route.request.url}")
-            route.abort()
+    def refuse(route):
+        faults.append(f"outside request: {route.request.url}")
+        route.abort()
 
-    context.route("**/*", only_local)
+    context.route(re.compile("^https?:"), refuse)
     context.on("requestfailed", lambda request: faults.append(f"failed: {request.url}"))
     context.on("weberror", lambda error: faults.append(str(error.error)))
     context.on("console", lambda message: message.type == "error" and faults.append(message.text))

@@ -18,6 +18,8 @@ import epikit as ek
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build/html"
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
+# Contrast takes axe-core 10 s on a long page. All share one style sheet, and these use all of it.
+CONTRAST_PAGES = {"book/index", "book/methods", "book/teaching", "notebooks/dewi2022"}
 RAW_MARKUP = re.compile(r"\\[a-zA-Z(\[]+|\$[^$\s]|```|:::|\{[a-z-]+\}`|\*\*\w|\]\(")
 PROSE = """() => {
   const copy = document.querySelector("article").cloneNode(true);
@@ -34,7 +36,15 @@ FLATTEN = """() => {
 @pytest.fixture(scope="module", autouse=True)
 def site():
     command = [Path(sys.executable).with_name("jupyter-book"), "build", ROOT, "-qW"]
-    subprocess.run(command, check=True)
+    sources = [
+        *ROOT.glob("_*.yml"),
+        *(p for d in ("book", "notebooks", "epikit") for p in ROOT.glob(f"{d}/**/*.*")),
+    ]
+    newest = max(path.stat().st_mtime for path in sources if path.suffix != ".pyc")
+    # Sphinx writes this last, and the PDF's build does not.
+    built = SITE / "objects.inv"
+    if not built.exists() or built.stat().st_mtime < newest:
+        subprocess.run(command, check=True)
 
 
 def address(name):
@@ -71,10 +81,11 @@ def test_a_page_is_whole_and_fits_any_screen(visit, name):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
     page.evaluate(FLATTEN)
-    for theme in ("dark", "light"):
+    for theme in ("dark", "light")[: 1 + (name in CONTRAST_PAGES)]:
         page.evaluate("(theme) => (document.documentElement.dataset.theme = theme)", theme)
         page.wait_for_timeout(400)
         options = {"preload": False, "resultTypes": ["violations"]}
+        options["rules"] = {"color-contrast": {"enabled": name in CONTRAST_PAGES}}
         found = Axe().run(page, "article", options).response["violations"]
         serious = [v for v in found if v["impact"] in ("serious", "critical")]
         assert not [(theme, v["id"], v["nodes"][0]["html"][:150]) for v in serious]
