@@ -1,13 +1,21 @@
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: book test lint lab notebooks pdf benchmark lock
+.PHONY: book test test-wheel lint lab notebooks pdf benchmark lock
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
 
 test: $(READY)
 	$(BIN)/pytest -n auto
+
+# The bare package, from a wheel, in a new environment outside the checkout.
+test-wheel: $(READY)
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$scratch" . && \
+	$(BIN)/python -m venv "$$scratch/env" && cd "$$scratch" && \
+	env/bin/pip install --quiet --no-compile -c "$(CURDIR)/requirements.txt" epikit-*.whl && \
+	env/bin/epikit check rois2021 && env/bin/epikit init paper.toml && env/bin/epikit check paper.toml
 
 lint: $(READY)
 	$(BIN)/ruff check .

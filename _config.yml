@@ -28,6 +28,8 @@ sphinx:
   config:
     html_static_path: [book/static]
     html_context: {default_mode: auto}
+    # The summaries are fetched, which file:// does not allow.
+    html_show_search_summary: false
     html_css_files: [book.css]
     html_js_files: [book.js]
     # Widgets are dead on a static page. The same output has HTML that works.

@@ -20,7 +20,9 @@ parts:
     chapters:
       - file: book/manual
       - file: book/proofs
+      - file: book/add-a-paper
       - file: book/paper-file
+      - file: book/sbml
       - file: book/api
       - file: book/maintaining
       - file: book/references

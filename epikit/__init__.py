@@ -22,6 +22,7 @@ _LAZY = {
     "plot_diagram": "diagram",
     "plot_oscillation": "stability_figures",
     "plot_stability_map": "stability_figures",
+    "load_sbml": "sbml",
     "explore": "explorer",
 }
 
@@ -52,8 +53,9 @@ def __getattr__(name: str) -> Any:
     try:
         return getattr(importlib.import_module(f".{_LAZY[name]}", __name__), name)
     except ModuleNotFoundError as error:
+        extra = "sbml" if _LAZY[name] == "sbml" else "notebook"
         raise ModuleNotFoundError(
-            f"epikit.{name} needs {error.name}: install epikit with its `notebook` extra"
+            f"epikit.{name} needs {error.name}: install epikit with its `{extra}` extra"
         ) from error
 
 

@@ -1,13 +1,66 @@
 """The `epikit` command."""
 
 import argparse
+import io
+import json
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from . import files, terminal
 from .errors import ModelError
+from .explain import explain
+from .paper import load_paper, paper_path
 
 BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    paper = load_paper(arguments.paper)
+    outcomes = paper.outcomes()
+    differing = [outcome.claim for outcome in outcomes if outcome.verdict == "differs"]
+    # A mismatch on record with a note has been looked into already.
+    is_news = any(claim.verdict != "differs" or not claim.note for claim in differing)
+    search = differing and (is_news if arguments.explain is None else arguments.explain)
+    explanations = explain(paper) if search else None
+    if arguments.json:
+        claims = paper.audit().astype(object)
+        records = claims.where(claims.notna(), None).to_dict("records")
+        print(
+            json.dumps(
+                {"claims": records, "explanations": [e.as_json() for e in explanations or []]},
+                indent=1,
+            )
+        )
+    else:
+        print(terminal.report(paper, explanations))
+    return int(any(outcome.verdict != outcome.claim.verdict for outcome in outcomes))
+
+
+def _require_free(path: Path, force: bool) -> None:
+    if os.path.lexists(path) and not force:
+        raise ModelError(f"{path} exists already: choose another name, or add --force")
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    _require_free(arguments.file, arguments.force)
+    files.write_text(arguments.file, Path(__file__).with_name("template.toml").read_text("utf-8"))
+    print(
+        f"Wrote {arguments.file}. Type your paper over the example, then run `epikit check` on it."
+    )
+    return 0
+
+
+def _new(arguments: argparse.Namespace) -> int:
+    from .draft import write_chapter
+
+    if arguments.output.suffix != ".ipynb":
+        raise ModelError(f"{arguments.output}: a notebook's name must end in .ipynb")
+    _require_free(arguments.output, arguments.force)
+    write_chapter(load_paper(arguments.paper), paper_path(arguments.paper), arguments.output)
+    print(f"Wrote {arguments.output}, with its outputs. What is left to do is marked 'To write'.")
+    return 0
 
 
 def _course_init(arguments: argparse.Namespace) -> int:
@@ -49,6 +102,29 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
+    paper_help, force_help = "a paper file, or the key of one in the book", "overwrite the file"
+
+    command = commands.add_parser("check", help="give each claim of a paper its verdict")
+    command.add_argument("paper", metavar="PAPER", help=paper_help)
+    command.add_argument("--json", action="store_true", help="print JSON in place of a table")
+    command.add_argument(
+        "--explain",
+        action=argparse.BooleanOptionalAction,
+        help="search for the cause of mismatches (default: unless all are on record with a note)",
+    )
+    command.set_defaults(run=_check)
+
+    command = commands.add_parser("init", help="write a commented paper file to start from")
+    command.add_argument("file", type=Path, metavar="FILE")
+    command.add_argument("--force", action="store_true", help=force_help)
+    command.set_defaults(run=_init)
+
+    command = commands.add_parser("new", help="draft and run a paper's chapter")
+    command.add_argument("paper", metavar="PAPER", help=paper_help)
+    command.add_argument("-o", "--output", type=Path, required=True, metavar="NOTEBOOK")
+    command.add_argument("--force", action="store_true", help=force_help)
+    command.set_defaults(run=_new, extra="notebook")
+
     course = commands.add_parser("course", help="hand out and grade assignments")
     steps = course.add_subparsers(required=True, metavar="STEP")
     step = steps.add_parser("init", help="make a course, or add students and assignments to one")
@@ -75,10 +151,12 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(arguments.run(arguments))
     except ModelError as error:
-        print(f"epikit: {error}", file=sys.stderr)
+        print(f"epikit: {terminal.printable(str(error))}", file=sys.stderr)
     except ModuleNotFoundError as error:
         if "extra" not in arguments:
             raise

@@ -26,8 +26,8 @@ _ROUNDING = 1e-20
 class Run:
     """A state that can be carried forward in time."""
 
-    def __init__(self, system: System, x: np.ndarray) -> None:
-        self.system, self.x, self.t = system, x.copy(), 0.0
+    def __init__(self, system: System, x: np.ndarray, t: float = 0.0) -> None:
+        self.system, self.x, self.t = system, x.copy(), t
         self.depth: float | None = None
         self.steps = 0
         self.rare = _RARE * (np.abs(x).sum() or 1.0)
@@ -38,10 +38,11 @@ class Run:
     def state(self, carried: np.ndarray | None = None) -> np.ndarray:
         """The compartments that the solver's variables stand for."""
         carried = self._carried() if carried is None else carried
-        x = carried[: len(self.x)].copy()
-        x[(np.abs(x) < self.noise) | ((x < 0) & (x > -_ROUNDING * np.abs(x).max()))] = 0
+        x = carried[..., : len(self.x)].copy()
+        sizes = np.abs(x)
+        x[(sizes < self.noise) | ((x < 0) & (sizes < _ROUNDING * sizes.max()))] = 0
         if self.depth is not None:
-            x[self.system.infected] *= np.exp(carried[-1])
+            x[..., self.system.infected] *= np.exp(carried[..., -1:])
         return x
 
     def _carried(self) -> np.ndarray:
@@ -121,7 +122,7 @@ class Run:
             self._check(self.x)
             if len(states) < len(times) and times[len(states)] <= self.t:
                 due = times[len(states) : np.searchsorted(times, self.t, "right")]
-                states.extend(map(self.state, solver.dense_output()(due - begin).T))
+                states.extend(self.state(solver.dense_output()(due - begin).T))
             if self.depth is not None:
                 self.depth = carried[-1]
             if surfaced or (np.abs(self.x) < restart_below).any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -39,6 +40,8 @@ class Model:
     stated_infections: BySymbol | None = None
     stated_disease_free: BySymbol = field(default_factory=BySymbol)
     proportions: bool = False
+    also_uses: tuple[sp.Expr, ...] = ()
+    """Formulas outside the equations, such as those of events, whose parameters count too."""
 
     @classmethod
     def from_flows(
@@ -55,7 +58,7 @@ class Model:
         symbols = text.Symbols()
         read = tuple(read_flows(flows, symbols))
         compartments = dict.fromkeys(end for flow in read for end in flow[:2] if end)
-        _check_count(len(compartments))
+        check_count(len(compartments))
         model = cls(Equations(balance(read, compartments)), stated_flows=read)
         return model._with(symbols, infected, where, new_infections, disease_free, fractions)
 
@@ -72,9 +75,18 @@ class Model:
     ) -> Model:
         """A model from its right-hand sides, by compartment."""
         symbols = text.Symbols()
-        _check_count(len(equations))
+        check_count(len(equations))
         model = cls(Equations(read_formulas(equations, symbols, "equations")))
         return model._with(symbols, infected, where, new_infections, disease_free, fractions)
+
+    @classmethod
+    def from_sbml(
+        cls, path: str | os.PathLike[str], infected: Sequence[str] | None = None
+    ) -> Model:
+        """The equations of an SBML file. `load_sbml` gives its values and events too."""
+        from .sbml import read_model
+
+        return read_model(path, infected)
 
     def _with(
         self,
@@ -117,6 +129,7 @@ class Model:
     def parameters(self) -> tuple[str, ...]:
         formulas = [
             *self.equations.values(),
+            *map(self.expand, self.also_uses),
             *(self.expand(flow.rate) for flow in self.stated_flows or ()),
             *map(self.expand, (self.stated_infections or {}).values()),
             *map(self.expand, self.stated_disease_free.values()),
@@ -265,7 +278,7 @@ class Model:
         return self.written._repr_latex_()
 
 
-def _check_count(compartments: int) -> None:
+def check_count(compartments: int) -> None:
     if not 0 < compartments <= MAX_COMPARTMENTS:
         raise ModelError(
             f"a model needs at least one compartment, and the limit is {MAX_COMPARTMENTS}; "

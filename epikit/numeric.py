@@ -68,6 +68,19 @@ class System:
         values = self.model.stated_disease_free.values()
         return Formulas(self.model, [self.model.expand(value) for value in values])
 
+    @cached_property
+    def _switches(self) -> Formulas:
+        conditions = sp.Tuple(*self.model.equations.values()).atoms(sp.Rel)
+        gaps = [c.lhs - c.rhs for c in conditions if c.has(TIME) and not c.has(*self.model.states)]
+        linear = [gap for gap in gaps if not gap.diff(TIME).has(TIME)]
+        return Formulas(self.model, [-gap.subs(TIME, 0) / gap.diff(TIME) for gap in linear])
+
+    def switches(self, p: np.ndarray) -> list[float]:
+        """The days on which a piecewise rate jumps."""
+        if not self.model.depends_on_time:
+            return []
+        return self._switches(np.zeros(len(self.model.states)), p).tolist()
+
     def conserved(self, p: np.ndarray, support: Sequence[int], scale: float) -> np.ndarray:
         """Rows w for which w·x is constant while only the compartments in `support` are filled."""
         x = np.zeros((len(self.model.states), 3 * len(support) + 5))

@@ -46,7 +46,7 @@ class Threshold:
         x[self.stated] = self.system.stated_disease_free(x, self.p)
         return x
 
-    def _stated_size(self, population: list[str]) -> float | None:
+    def _stated_size(self, population: tuple[str, ...]) -> float | None:
         if self.model.proportions:
             return 1.0
         if not set(map(sp.Symbol, population)).isdisjoint(self.model.stated_disease_free):

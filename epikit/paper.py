@@ -30,9 +30,13 @@ def paper_keys() -> list[str]:
     return sorted(path.stem for path in SHELF.glob("*.toml"))
 
 
+def paper_path(paper: str | os.PathLike[str]) -> Path:
+    return SHELF / f"{paper}.toml" if paper in paper_keys() else Path(paper)
+
+
 def load_paper(paper: str | os.PathLike[str]) -> Paper:
     """A paper by its key, such as one from `paper_keys()`, or from the path of a paper file."""
-    path = SHELF / f"{paper}.toml" if paper in paper_keys() else Path(paper)
+    path = paper_path(paper)
     if not path.suffix and not path.is_file():
         raise ModelError(f"no paper '{paper}'.{names.suggest(str(paper), paper_keys())}")
     with at_place(path.name):
@@ -79,7 +83,7 @@ class Paper:
                     judge.validate(claim, model, self.abbreviations)
                     if claim.correction:
                         mended = self.scenario(claim.scenario, claim.correction).model
-                        judge.validate(self._mended(claim), mended, self.abbreviations)
+                        judge.validate(self.mended(claim), mended, self.abbreviations)
 
     def scenario(self, name: str | None = None, correction: str | None = None) -> Scenario:
         """The baseline or a named scenario, as printed or with a correction laid over it."""
@@ -165,7 +169,8 @@ class Paper:
             self._models[key] = model.in_proportions() if proportions else model
         return self._models[key]
 
-    def _mended(self, claim: Claim) -> Claim:
+    def mended(self, claim: Claim) -> Claim:
+        """A claim as its correction rewords it."""
         correction = self.corrections[str(claim.correction)]
         printed = claim.printed
         if correction.replace:
@@ -178,7 +183,7 @@ class Paper:
 
     def _finding(self, claim: Claim, corrected: bool, given: Any = None) -> Finding:
         correction = claim.correction if corrected else None
-        claim = self._mended(claim) if corrected else claim
+        claim = self.mended(claim) if corrected else claim
         return judge.judge(
             claim,
             self.scenario(claim.scenario, correction),
@@ -289,12 +294,12 @@ class Paper:
 
         show_parameters(self.scenario())
 
-    def show_claims(self) -> None:
-        """Show every claim by verdict, and raise CheckError if any verdict has changed."""
+    def show_claims(self, strict: bool = True) -> None:
+        """Show every claim by verdict. If `strict`, raise CheckError if one has changed."""
         from .reports import show_by_verdict
 
         show_by_verdict(self, self.outcomes())
-        _require_recorded(self.outcomes())
+        _require_recorded(self.outcomes() if strict else [])
 
     def __repr__(self) -> str:
         return f"Paper({self.key}: {len(self.claims)} claims)"

@@ -161,11 +161,11 @@ def _from_run(claim: Claim, scenario: Scenario, kind: str, name: str) -> float |
     if kind == "value":
         return float(scenario.simulate([claim.time or 0.0])[name].iloc[0])
     if kind == "settles":
-        run = scenario.simulate(np.linspace(0, claim.time or end, 2001))[_block(claim, scenario)]
+        run = scenario.course((0.0, claim.time or end))[_block(claim, scenario)]
         gap = (run.iloc[-1] - equilibrium(scenario, name).state[run.columns]).abs()
         return bool((gap <= SETTLED * run.max()).all())
     if kind in ("rising", "falling"):
-        curve = scenario.simulate(np.linspace(start, end, 2001))[name].to_numpy()
+        curve = scenario.course((start, end))[name].to_numpy()
         steps = np.diff(curve) * (1 if kind == "rising" else -1)
         return bool(steps.sum() > 0 and steps.min() > -1e-9 * np.abs(curve).max())
     find = scenario.peak if kind.startswith("peak") else scenario.trough

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import copy
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import sympy as sp
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicHermiteSpline
 
@@ -50,9 +53,14 @@ class Scenario:
     """A model with a value for each parameter and, if it is to run, a state on day 0."""
 
     def __init__(
-        self, model: Model, values: Mapping[Any, Any], initial: Mapping[Any, Any] | None = None
+        self,
+        model: Model,
+        values: Mapping[Any, Any],
+        initial: Mapping[Any, Any] | None = None,
+        events: Mapping[float, Mapping[sp.Symbol, sp.Expr]] | None = None,
     ) -> None:
-        self.model, self.labels = model, Labels()
+        self.model, self.labels, self.events = model, Labels(), events or {}
+        self._courses: dict[tuple[float, ...], pd.DataFrame] = {}
         given = read_values(model, values)
         for name in model.parameters:
             if name not in given:
@@ -84,7 +92,9 @@ class Scenario:
     ) -> Scenario:
         """A new scenario with some values changed. `initial` replaces the whole starting state."""
         changed = {**self.values, **read_values(self.model, {} if values is None else values)}
-        result = Scenario(self.model, changed, self.initial if initial is None else initial)
+        result = Scenario(
+            self.model, changed, self.initial if initial is None else initial, self.events
+        )
         result.labels = self.labels
         return result
 
@@ -136,15 +146,44 @@ class Scenario:
         schedule = self._schedule(changes or {})
         run, p = Run(self.model.system, self._x), self._p.copy()
         states: list[np.ndarray] = []
-        for day in [*sorted(day for day in schedule if day <= days[-1]), None]:
+        stops = {*schedule, *self.events, *self.model.system.switches(p)}
+        for day in [*sorted(day for day in stops if 0 <= day <= days[-1]), None]:
             end = days[-1] if day is None else day
             due = days[len(states) : None if day is None else np.searchsorted(days, day)]
             states += run.lsoda(p, end, due) if step is None else run.rk4(p, end, due, step)
-            for name, value in ({} if day is None else schedule[day]).items():
-                p[self.model.parameters.index(name)] = value
+            if day is not None:
+                self._apply(run, p, self.events.get(day, {}), schedule.get(day, {}))
         frame = pd.DataFrame(states, pd.Index(days, name="time"), list(self.model.compartments))
         frame.attrs = {"unit": self.labels.unit, "time_unit": self.labels.time_unit}
         return frame
+
+    def _apply(self, run: Run, p: np.ndarray, event: Mapping, change: Mapping[str, float]) -> None:
+        """An event's formulas all see the values from before it."""
+        x, model = run.state(), self.model
+        now = dict(zip([*model.states, *map(sp.Symbol, model.parameters)], [*x, *p], strict=True))
+        now = {symbol: sp.Float(value) for symbol, value in (now | {text.TIME: run.t}).items()}
+        for symbol, formula in event.items():
+            with at_place(f"the event on day {run.t:g}, {symbol}"):
+                value = text.number(model.expand(formula).xreplace(now))
+            if symbol in model.states:
+                x[model.states.index(symbol)] = value
+                run.x, run.depth = x, None
+            else:
+                p[model.parameters.index(symbol.name)] = value
+        for name, value in change.items():
+            p[model.parameters.index(name)] = value
+
+    def to_sbml(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, its values and its initial state as SBML."""
+        from .sbml import write_sbml
+
+        write_sbml(self, Path(path))
+
+    def course(self, window: Sequence[float]) -> pd.DataFrame:
+        """The run between two days, on a fine grid."""
+        if tuple(window) not in self._courses:
+            self._courses[tuple(window)] = self.simulate(np.linspace(window[0], window[1], 2001))
+        return self._courses[tuple(window)].copy()
 
     def _schedule(self, changes: Mapping[float, Mapping[Any, Any]]) -> dict[float, dict]:
         schedule: dict[float, dict] = {}
@@ -165,12 +204,18 @@ class Scenario:
 
     def _extreme(self, name: str, window: Sequence[float], side: int) -> Extreme:
         name = names.resolve(name, self.model.compartments, "compartment")
-        times = np.linspace(window[0], window[1], 2001)
-        best = int((side * self.simulate(times)[name]).argmax())
-        times = np.linspace(times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)], 101)
-        run = self.simulate(times)
-        slopes = self.model.system.rates(run.to_numpy().T, self._p, times)
-        curve = CubicHermiteSpline(times, run[name], slopes[self.model.compartments.index(name)])
+        place, coarse = self.model.compartments.index(name), self.course(window)
+        best = int((side * coarse[name]).argmax())
+        around = coarse.iloc[max(best - 1, 0) : best + 2]
+        times = np.linspace(around.index[0], around.index[-1], 101)
+        if self.events:
+            # The rates are not those of day 0, so take the finer grid as it is.
+            fine = side * self.simulate(times)[name]
+            return Extreme(float(fine.idxmax()), float(side * fine.max()))
+        run = Run(self.model.system, around.to_numpy()[0], times[0])
+        states = np.array(run.lsoda(self._p, times[-1], times)).T
+        slopes = self.model.system.rates(states, self._p, times)
+        curve = CubicHermiteSpline(times, states[place], slopes[place])
         turns = curve.derivative().roots(extrapolate=False)
         time = max([times[0], times[-1], *turns[np.isfinite(turns)]], key=lambda t: side * curve(t))
         return Extreme(float(time), float(curve(time)))

@@ -1,6 +1,7 @@
 """What the graph of flows says about a model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -23,19 +24,21 @@ def strong_components(pattern: np.ndarray) -> list[list[int]]:
     return sorted(np.flatnonzero(labels == label).tolist() for label in set(labels))
 
 
-def populations(model: Model) -> list[list[str]]:
+@lru_cache(maxsize=64)
+def populations(model: Model) -> list[tuple[str, ...]]:
     """The groups of compartments that people move within, such as hosts and vectors."""
     links = [flow[:2] for flow in model.flows]
     links += [(b, a) for a, b in links]
-    groups: list[list[str]] = []
+    groups: list[tuple[str, ...]] = []
     for name in model.compartments:
         if not any(name in group for group in groups):
             members = reachable([name], links)
-            groups.append([other for other in model.compartments if other in members])
+            groups.append(tuple(other for other in model.compartments if other in members))
     return groups
 
 
-def susceptibles(model: Model, population: list[str]) -> list[str]:
+@lru_cache(maxsize=256)
+def susceptibles(model: Model, population: Sequence[str]) -> list[str]:
     """Where a population is before any infection: at risk, and neither recovered nor vaccinated."""
     healthy = [name for name in population if name not in model.infected]
     sick = set(map(sp.Symbol, model.infected))
@@ -54,7 +57,8 @@ def susceptibles(model: Model, population: list[str]) -> list[str]:
     return ([name for name in fresh if name not in after_infection] or fresh)[:1]
 
 
-def size_symbol(model: Model, population: list[str]) -> sp.Symbol:
+@lru_cache(maxsize=256)
+def size_symbol(model: Model, population: Sequence[str]) -> sp.Symbol:
     """The symbol for the size of a closed population: the model's own if it has one."""
     members = set(map(sp.Symbol, population))
     for symbol in model.where:

@@ -16,7 +16,6 @@ MAX_EXPONENT = 100
 MAX_DIGITS = 300
 
 TIME = sp.Symbol("t")
-FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos}
 
 _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
@@ -178,13 +177,10 @@ class _Parser:
         if self.peek() != "(":
             raise self.error(f"'{name}' is a function: write {name}(...)")
         argument = self.bracketed()
-        if name == "exp":
-            # exp(9^90*log(9)) would be worked out as a power.
-            for term in sp.Add.make_args(argument):
-                size = term.as_independent(*term.free_symbols, as_Add=False)[0]
-                if (term.is_number or term.has(sp.log)) and abs(size) > MAX_DIGITS:
-                    raise self.error(f"an exponent is past the limit of {MAX_DIGITS}")
-        return FUNCTIONS[name](argument)
+        try:
+            return FUNCTIONS[name](argument)
+        except ModelError as error:
+            raise self.error(str(error)) from None
 
     def bracketed(self) -> sp.Expr:
         if self.peek() not in _CLOSERS:
@@ -213,6 +209,18 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return base**exponent
 
 
+def exponential(argument: sp.Expr) -> sp.Expr:
+    """exp(argument), with the same limit: SymPy would work out exp(9^90*log(9)) as a power."""
+    for term in sp.Add.make_args(argument):
+        size = term.as_independent(*term.free_symbols, as_Add=False)[0]
+        if (term.is_number or term.has(sp.log)) and abs(size) > MAX_DIGITS:
+            raise ModelError(f"an exponent is past the limit of {MAX_DIGITS}")
+    return sp.exp(argument)
+
+
+FUNCTIONS = {"exp": exponential, "log": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos}
+
+
 def _digits(expression: sp.Expr) -> float:
     rationals = expression.atoms(sp.Rational)
     return max((math.log10(max(abs(r.p), r.q)) for r in rationals), default=0)
@@ -224,7 +232,9 @@ def substitute(formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
         return formula
     if formula.is_Symbol:
         return values[formula]
-    if not formula.has(sp.Pow):
+    if not formula.has(sp.Pow, sp.exp):
         return formula.xreplace(values)
     parts = [substitute(part, values) for part in formula.args]
+    if isinstance(formula, sp.exp):
+        return exponential(*parts)
     return power(*parts) if formula.is_Pow and formula.exp != -1 else formula.func(*parts)

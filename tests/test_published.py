@@ -3,8 +3,10 @@
 import copy
 
 import pytest
+import sympy as sp
 
 import epikit as ek
+from epikit import names
 
 pytestmark = pytest.mark.parametrize("key", ek.paper_keys())
 
@@ -29,17 +31,22 @@ def test_what_does_not_hold_is_explained(key):
 def test_a_changed_rate_changes_a_verdict(key):
     paper = ek.load_paper(key)
     document = copy.deepcopy(paper.document)
-    document["parameters"][paper.scenario().sensitivity().idxmin()]["value"] *= 1.05
+    scenario = paper.scenario()
+    name = scenario.sensitivity().idxmin()
+    typed = next(typed for typed in document["parameters"] if names.find(typed, [name]))
+    document["parameters"][typed] = 1.05 * scenario.values[name]
     assert first_changed_verdict(ek.Paper(key, document)) is not None
 
 
 def test_a_flipped_sign_changes_a_verdict(key):
     paper = ek.load_paper(key)
     document = copy.deepcopy(paper.document)
-    equations, name = document["model"]["equations"], paper.model.infected[0]
-    before, plus, after = equations[name].rpartition(" + ")
-    assert plus
-    equations[name] = f"{before} - {after}"
+    equations = {x.name: str(rate) for x, rate in paper.model.written.items()}
+    first = sp.expand_mul(paper.model.written[paper.model.infected[0]])
+    loss = next(term for term in first.args if term.could_extract_minus_sign())
+    equations[paper.model.infected[0]] = str(first - 2 * loss)
+    document["model"].pop("flows", None)
+    document["model"]["equations"] = equations
     try:
         changed = first_changed_verdict(ek.Paper(key, document))
     except ek.ModelError as error:

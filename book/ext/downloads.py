@@ -6,6 +6,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
+import epikit as ek
 from epikit.course.folder import handout, write_json
 from epikit.output import escape
 
@@ -25,6 +26,15 @@ class PracticeCopies(SphinxDirective):
         return [nodes.raw("", f"<ul>{''.join(items)}</ul>", format="html")]
 
 
+def write_sbml(app: Sphinx, error: Exception | None) -> None:
+    """Each paper's model at its values as printed."""
+    if error is None:
+        Path(app.outdir, "sbml").mkdir(exist_ok=True)
+        for key in ek.paper_keys():
+            ek.load_paper(key).scenario().to_sbml(Path(app.outdir, f"sbml/{key}.xml"))
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("practice-copies", PracticeCopies)
+    app.connect("build-finished", write_sbml)
     return {"parallel_read_safe": True}

@@ -2,7 +2,7 @@
 addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
   const mark = () => {
-    for (const box of document.querySelectorAll(".bd-article :is(.math, pre, .output, .highlight)")) {
+    for (const box of document.querySelectorAll(".bd-article :is(.math, pre, .output, .highlight, :has(> table))")) {
       if (box.scrollWidth > box.clientWidth) box.tabIndex = 0;
     }
   };

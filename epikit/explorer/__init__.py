@@ -20,6 +20,8 @@ def explore(
     """
     if scenario.initial is None:
         raise ModelError("sliders need a starting state: give `initial`")
+    if scenario.events:
+        raise ModelError("sliders cannot show a scenario with events")
     compartments = scenario.model.compartments
     shown = pick(show, compartments, "show", "compartment") or compartments
     last_day = float(read_times([0, days or scenario.labels.days or 365])[1])

@@ -32,7 +32,8 @@ def explore(visit, tmp_path):
 @pytest.mark.parametrize("key", ek.paper_keys())
 def test_curves_agree_with_scipy_in_the_corners(explore, key):
     scenario = ek.load_paper(key).scenario()
-    page, rng = explore(scenario, scenario.labels.days), np.random.default_rng(0)
+    days = scenario.labels.days or 365
+    page, rng = explore(scenario, days), np.random.default_rng(0)
     ranges = sliders(scenario)
     raises = [scenario.sensitivity()[slider.name] > 0 for slider in ranges]
     corners = [raises, np.logical_not(raises), *(rng.random((6, len(ranges))) < 0.5)]
@@ -40,7 +41,7 @@ def test_curves_agree_with_scipy_in_the_corners(explore, key):
     for corner in corners:
         values = {s.name: s.high if up else s.low for s, up in zip(ranges, corner, strict=True)}
         if curves := page.evaluate(TYPE, values):
-            exact = scenario.replace(values).simulate(np.linspace(0, scenario.labels.days, 401))
+            exact = scenario.replace(values).simulate(np.linspace(0, days, 401))
             assert ((exact - np.transpose(curves)).abs().max() <= 1e-4 * exact.max()).all(), values
             drawn += 1
     assert drawn >= 6

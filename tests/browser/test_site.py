@@ -14,6 +14,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 import epikit as ek
+from epikit.explorer.sliders import sliders
 
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build/html"
@@ -99,7 +100,7 @@ def test_a_chapter_has_live_sliders_and_can_be_downloaded(visit, key):
     slider.press("End")
     name = slider.get_attribute("data-parameter")
     value = float(page.locator(f"input[type=number][data-parameter={name}]").input_value())
-    assert value == pytest.approx(10 * preset.values[name], rel=1e-3)
+    assert value == pytest.approx(sliders(preset)[0].high, rel=1e-3)
     moved = preset.replace({name: value})
     assert float(page.locator(".ek-r0").inner_text()) == pytest.approx(moved.r0(), rel=1e-3)
 

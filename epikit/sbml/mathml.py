@@ -1,0 +1,148 @@
+"""Formulas between libSBML's trees and SymPy's."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import libsbml
+import sympy as sp
+
+from .. import text
+from ..errors import ModelError
+
+MAX_NODES, MAX_DEPTH = 200_000, 150
+
+_BOTH_WAYS: dict[int, Any] = {
+    libsbml.AST_PLUS: sp.Add,
+    libsbml.AST_TIMES: sp.Mul,
+    libsbml.AST_FUNCTION_EXP: sp.exp,
+    libsbml.AST_FUNCTION_LN: sp.log,
+    libsbml.AST_FUNCTION_SIN: sp.sin,
+    libsbml.AST_FUNCTION_COS: sp.cos,
+    libsbml.AST_FUNCTION_TAN: sp.tan,
+    libsbml.AST_FUNCTION_TANH: sp.tanh,
+    libsbml.AST_LOGICAL_AND: sp.And,
+    libsbml.AST_LOGICAL_OR: sp.Or,
+    libsbml.AST_LOGICAL_NOT: sp.Not,
+}
+_RELATIONS: dict[int, Any] = {
+    libsbml.AST_RELATIONAL_EQ: sp.Eq,
+    libsbml.AST_RELATIONAL_NEQ: sp.Ne,
+    libsbml.AST_RELATIONAL_GT: sp.Gt,
+    libsbml.AST_RELATIONAL_GEQ: sp.Ge,
+    libsbml.AST_RELATIONAL_LT: sp.Lt,
+    libsbml.AST_RELATIONAL_LEQ: sp.Le,
+}
+_CONSTANTS: dict[int, Any] = {
+    libsbml.AST_NAME_TIME: text.TIME,
+    libsbml.AST_CONSTANT_E: sp.E,
+    libsbml.AST_CONSTANT_PI: sp.pi,
+    libsbml.AST_CONSTANT_TRUE: sp.true,
+    libsbml.AST_CONSTANT_FALSE: sp.false,
+}
+
+
+def _piecewise(*parts: Any) -> sp.Expr:
+    otherwise = parts[-1] if len(parts) % 2 else sp.nan
+    return sp.Piecewise(*zip(parts[::2], parts[1::2], strict=False), (otherwise, True))
+
+
+# Written as branches, abs, min and max keep their derivatives under a complex step.
+_READ: dict[int, Callable[..., Any]] = _BOTH_WAYS | {
+    libsbml.AST_MINUS: lambda a, b=None: -a if b is None else a - b,
+    libsbml.AST_DIVIDE: lambda a, b: a / b,
+    libsbml.AST_POWER: text.power,
+    libsbml.AST_FUNCTION_POWER: text.power,
+    libsbml.AST_FUNCTION_EXP: text.exponential,
+    libsbml.AST_FUNCTION_ROOT: lambda *a: text.power(a[-1], 1 / a[0] if a[1:] else sp.S.Half),
+    libsbml.AST_FUNCTION_LOG: lambda *a: sp.log(a[-1]) / sp.log(a[0] if a[1:] else 10),
+    libsbml.AST_FUNCTION_PIECEWISE: _piecewise,
+    libsbml.AST_FUNCTION_ABS: lambda a: _piecewise(-a, a < 0, a),
+    libsbml.AST_FUNCTION_MIN: lambda *a: sp.Min(*a).rewrite(sp.Piecewise),
+    libsbml.AST_FUNCTION_MAX: lambda *a: sp.Max(*a).rewrite(sp.Piecewise),
+}
+
+
+def exact(value: float) -> sp.Expr:
+    if not math.isfinite(value):
+        raise ModelError(f"{value} is not a finite number")
+    return sp.Rational(repr(value))
+
+
+class Reader:
+    """Reads the formulas of one model, writing out its function definitions."""
+
+    def __init__(self, functions: Mapping[str, Any]) -> None:
+        self.functions, self.nodes = functions, 0
+
+    def read(self, node: Any, scope: Mapping[str, sp.Expr], depth: int = 0) -> Any:
+        self.nodes += 1
+        if self.nodes > MAX_NODES or depth > MAX_DEPTH:
+            raise ModelError(
+                f"with functions written out, the formulas are past the limit of {MAX_NODES:,} "
+                f"terms or {MAX_DEPTH} levels of nesting"
+            )
+        if node is None:
+            raise ModelError("the formula is missing")
+        kind = node.getType()
+        if kind in _CONSTANTS:
+            return _CONSTANTS[kind]
+        if kind == libsbml.AST_RATIONAL:
+            return sp.Rational(node.getNumerator(), node.getDenominator())
+        if node.isNumber():
+            return exact(float(f"{node.getValue():.15g}"))
+        if kind == libsbml.AST_NAME:
+            if node.getName() not in scope:
+                raise ModelError(f"'{node.getName()}' is no species, parameter or compartment")
+            return scope[node.getName()]
+        parts = [
+            self.read(node.getChild(k), scope, depth + 1) for k in range(node.getNumChildren())
+        ]
+        try:
+            return self._apply(node, parts, depth)
+        except ModelError:
+            raise
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"'{libsbml.formulaToL3String(node)[:80]}' has wrong arguments"
+            ) from None
+
+    def _apply(self, node: Any, parts: list, depth: int) -> Any:
+        kind = node.getType()
+        if kind in _RELATIONS:
+            return sp.And(*map(_RELATIONS[kind], parts, parts[1:]))
+        if kind in _READ:
+            return _READ[kind](*parts)
+        if kind != libsbml.AST_FUNCTION or node.getName() not in self.functions:
+            shown = libsbml.formulaToL3String(node).partition("(")[0]
+            raise ModelError(f"the function '{shown}' is not supported")
+        definition = self.functions[node.getName()]
+        arguments = [
+            definition.getArgument(k).getName() for k in range(definition.getNumArguments())
+        ]
+        return self.read(definition.getBody(), dict(zip(arguments, parts, strict=True)), depth + 1)
+
+
+def to_tree(formula: Any) -> Any:
+    """A SymPy formula as a libSBML tree."""
+    for kind, constant in _CONSTANTS.items():
+        if formula is constant or (constant.is_Symbol and formula == constant):
+            node = libsbml.ASTNode(kind)
+            if constant.is_Symbol:
+                node.setName("time")
+            return node
+    if formula.is_Symbol or formula.is_Number:
+        node = libsbml.ASTNode(libsbml.AST_NAME if formula.is_Symbol else libsbml.AST_REAL)
+        node.setName(formula.name) if formula.is_Symbol else node.setValue(float(formula))
+        return node
+    kinds = {function: kind for kind, function in (_BOTH_WAYS | _RELATIONS).items()}
+    kinds |= {sp.Pow: libsbml.AST_POWER, sp.Piecewise: libsbml.AST_FUNCTION_PIECEWISE}
+    if formula.func not in kinds:
+        raise ModelError(f"{formula.func} cannot be written as SBML")
+    node = libsbml.ASTNode(kinds[formula.func])
+    parts = (
+        [part for pair in formula.args for part in pair] if formula.is_Piecewise else formula.args
+    )
+    for part in parts:
+        node.addChild(to_tree(part))
+    return node

@@ -1,0 +1,57 @@
+"""What `epikit check` prints."""
+
+import shutil
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from itertools import zip_longest
+
+from .claims import VERDICTS, Outcome
+from .explain import Explanation
+from .paper import Paper
+from .reports import value_text
+
+NOTHING_FOUND = (
+    "No single changed value, swap or other scenario was found that explains the mismatches. "
+    "Formulas and yes-or-no claims are not searched."
+)
+
+
+def printable(text: str) -> str:
+    """One line, with nothing that a terminal would obey."""
+    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+
+
+def _row(outcome: Outcome) -> list[str]:
+    claim, verdict = outcome.claim, outcome.verdict
+    if verdict != claim.verdict:
+        verdict = f"{verdict.upper()} (expected {claim.verdict})"
+    cells = [claim.id, claim.source, claim.printed, value_text(claim, outcome.computed), verdict]
+    return [text if len(text) <= 60 else f"{text[:37]}..." for text in map(printable, cells)]
+
+
+def report(paper: Paper, explanations: Sequence[Explanation] | None) -> str:
+    """`explanations` is None if there was no search."""
+    outcomes, screen = paper.outcomes(), max(shutil.get_terminal_size((110, 24)).columns, 70)
+    rows = [["claim", "source", "printed", "computed", "verdict"], *map(_row, outcomes)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    while sum(widths) + 2 * len(widths) > screen:
+        widths[widths.index(max(widths))] -= 1
+    rows.insert(1, ["-" * width for width in widths])
+    lines = [printable(paper.title), ""]
+    for row in rows:
+        for parts in zip_longest(*map(textwrap.wrap, row, widths), fillvalue=""):
+            lines.append("  ".join(map(str.ljust, parts, widths)).rstrip())
+    counts = Counter(outcome.verdict for outcome in outcomes)
+    changed = sum(outcome.verdict != outcome.claim.verdict for outcome in outcomes)
+    tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
+    ending = f"{changed} not as recorded." if changed else "All as recorded."
+    lines += ["", f"Claims: {tally or 'none'}. {ending}"]
+    if explanations is not None:
+        found = [f"{k}. {printable(str(e))}" for k, e in enumerate(explanations, start=1)]
+        lines += ["", "Possible causes, best first:"] if found else [""]
+        lines += [
+            textwrap.fill(text, screen, subsequent_indent="   ")
+            for text in found or [NOTHING_FOUND]
+        ]
+    return "\n".join(lines)

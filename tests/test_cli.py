@@ -1,0 +1,113 @@
+import json
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+import epikit as ek
+from epikit.cli import main
+
+
+def check(path, capsys):
+    status = main(["check", str(path), "--json"])
+    output = capsys.readouterr()
+    return status, json.loads(output.out) if output.out else output.err
+
+
+def test_exit_statuses_and_json(paper_file, capsys):
+    status, report = check(paper_file(), capsys)
+    row = {"id": "r0-lockdown", "source": "Section 4", "printed": "0.476", "verdict": "corrected"}
+    assert status == 0
+    assert report == {"claims": [row | {"computed": pytest.approx(0.1 / 0.21)}], "explanations": []}
+    status, report = check(paper_file("", ("0.476", "4.76")), capsys)
+    assert status == 1 and {"parameter", "value", "claims"} <= set(report["explanations"][0])
+    status, message = check(paper_file("", ("[initial]", "[inital]")), capsys)
+    assert status == 2 and "Did you mean 'initial'" in message
+    assert check("nowhere.toml", capsys)[0] == 2
+
+
+def test_the_table_fits_the_terminal_and_obeys_no_escape_code(paper_file, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "72")
+    main(
+        ["check", str(paper_file("", ("Section 4", r"\u001b[2J" + " long" * 9), ("0.476", "-1.0")))]
+    )
+    output = capsys.readouterr().out
+    assert max(map(len, output.splitlines())) <= 72 and "\x1b" not in output
+    assert "DIFFERS" in output and "No single changed value" in output
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [("beta*S*I/N - (gamma + mu)*I", "β·S×I/N − (γ + µ)*I^1")],
+        [("beta", "β₁"), ("β₁*S*I/N - mu", "beta_1*S*I/N - mu"), ("{ β₁ = 0.1", "{ β_1 = 0.1")],
+        [("mu = 0.01", 'mu = "1×10^-2"')],
+        [("mu = 0.01", "mu = 1/(20*5)  # a year is 20 days")],
+        [("mu = 0.01", 'μ = "10⁻²"')],
+    ],
+)
+def test_input_as_people_type_it(paper_file, capsys, changes):
+    assert check(paper_file(), capsys) == check(paper_file("", *changes), capsys)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_files_as_people_save_them(paper_file, capsys, encoding):
+    path = paper_file("", ("Section 4", "§4, Müller"), ("mu*R", "µ·R"))
+    clean = check(path, capsys)
+    path.write_bytes(path.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
+    assert check(path, capsys) == clean and clean[0] == 0
+
+
+def test_flows_may_use_a_pasted_arrow():
+    assert str(ek.Model.from_flows("S → I : β·S·I\nI → : γ·I", ["I"]).r0()) == "N*beta/gamma"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("gamma*I - mu*R", "9^9^9"),
+        ("gamma*I - mu*R", "((R^99)^99)^99"),
+        ("gamma*I - mu*R", "exp(9^90*log(9))"),
+        ("gamma*I - mu*R", "1e999999999"),
+        ("gamma*I - mu*R", "(" * 5000 + "R" + ")" * 5000),
+        ("gamma*I - mu*R", "R + " * 20_000 + "R"),
+        ("mu = 0.01", "mu = " + "[" * 5000),
+        ("An example", "x" * 1_000_000),
+        ('"S + I + R"', '"S + I + R", a = "9^99", b = "a^99", c = "b^99"'),
+        (
+            '"S + I + R"',
+            '"S + I + R", a0 = "S"' + "".join(f', a{k + 1} = "a{k}*(1 + a{k})"' for k in range(35)),
+        ),
+        ("[parameters]", "".join(f'X{k} = "0"\n' for k in range(500)) + "[parameters]"),
+    ],
+    ids=range(11),
+)
+def test_input_past_a_limit_is_refused(paper_file, change):
+    with pytest.raises(ek.ModelError, match="limit"):
+        ek.load_paper(paper_file("", change))
+
+
+def test_init_writes_a_paper_that_checks_and_overwrites_nothing(tmp_path):
+    path = tmp_path / "mine.toml"
+    assert main(["init", str(path)]) == 0
+    assert main(["check", str(path)]) == 0
+    path.write_text("my work")
+    assert main(["init", str(path)]) == 2
+    assert path.read_text() == "my work"
+
+
+def test_a_draft_passes_nbval_and_keeps_the_papers_text_as_text(paper_file, tmp_path):
+    title = r"\"\"\"\nopen('ran', 'w')\n`x` <b>$y$</b>"
+    source = paper_file("", ("An example", title), ("0.476", "0.5555"))
+    source = source.rename(tmp_path / 'it\'s "mine".toml')
+    command = ["new", str(source), "-o", str(tmp_path / "draft.ipynb")]
+    assert main(command) == 0
+    assert main(command) == 2
+    notebook = nbformat.read(tmp_path / "draft.ipynb", 4)
+    assert not any("'ran'" in cell.source for cell in notebook.cells if cell.cell_type == "code")
+    assert set(notebook.cells[0].source.splitlines()[0]).isdisjoint("`<$")
+    assert any(cell.get("outputs") for cell in notebook.cells)
+    nbval = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "draft.ipynb"]
+    assert subprocess.run(nbval, cwd=tmp_path).returncode == 0
+    assert not (tmp_path / "ran").exists()
