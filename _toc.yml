@@ -12,6 +12,10 @@ parts:
       - file: notebooks/syafitri2023
       - file: notebooks/hardianti2022
       - file: notebooks/dewi2022
+  - caption: Beyond the papers
+    chapters:
+      - file: notebooks/parents
+      - file: notebooks/comparison
   - caption: Teaching
     chapters:
       - file: book/practice
@@ -20,6 +24,7 @@ parts:
     chapters:
       - file: book/manual
       - file: book/proofs
+      - file: book/uncertainty
       - file: book/add-a-paper
       - file: book/paper-file
       - file: book/sbml

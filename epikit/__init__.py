@@ -12,7 +12,7 @@ from .proofs import Proof, prove_stability
 from .scenario import Scenario
 from .steps import check_equal, check_positive, show, table
 
-# These need optional libraries, so their modules load on first use.
+# These need optional or slow libraries, so their modules load on first use.
 _LAZY = {
     "setup": "figures",
     "figure": "figures",
@@ -22,6 +22,8 @@ _LAZY = {
     "plot_diagram": "diagram",
     "plot_oscillation": "stability_figures",
     "plot_stability_map": "stability_figures",
+    "plot_bands": "figures",
+    **dict.fromkeys(("around", "draw", "prcc", "sobol"), "uncertainty"),
     "load_sbml": "sbml",
     "explore": "explorer",
 }

@@ -120,6 +120,35 @@ def plot_runs(
     return axes
 
 
+def plot_bands(
+    runs: Any, compartments: Sequence[str], own: pd.DataFrame | None = None
+) -> list[Axes]:
+    """The median of an ensemble, its middle half and its middle 90%, with `own` run dashed."""
+    axes = panels(len(compartments))
+    for ax, name in zip(axes, compartments, strict=True):
+        chosen = runs.sel(
+            compartment=names.resolve(name, map(str, runs.compartment.values), "compartment")
+        )
+        low, lower, median, upper, high = chosen.quantile([0.05, 0.25, 0.5, 0.75, 0.95], "run")
+        for band in ((low, high), (lower, upper)):
+            ax.fill_between(runs.time, *band, color=palette.colour(name), alpha=0.22, linewidth=0)
+        ax.plot(runs.time, median, color=palette.colour(name))
+        if own is not None:
+            ax.plot(own[name], color="black", linestyle="--", linewidth=1)
+        ax.set(xlabel=time_label(runs), ylabel=f"{label(name)} ({unit_label(runs)})")
+        ax.margins(x=0)
+    key = [Line2D([], [], color="#444", label="median")]
+    key += [
+        Line2D([], [], color="#444", lw=8, alpha=a, label=t)
+        for a, t in ((0.4, "50% of runs"), (0.2, "90%"))
+    ]
+    key += [Line2D([], [], color="black", ls="--", lw=1, label="central values")] * (
+        own is not None
+    )
+    plt.gcf().legend(handles=key, loc="outside upper center", ncols=4)
+    return axes
+
+
 def plot_sensitivity(indices: pd.Series | pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Bars for the indices that are not zero, largest first. A DataFrame gives a bar a column."""
     frame = pd.DataFrame(indices).fillna(0)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,9 @@ from .errors import ModelError, at_place
 from .integrate import Run
 from .model import Model
 from .numeric_threshold import Threshold
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Note(NamedTuple):
@@ -172,6 +176,29 @@ class Scenario:
                 p[model.parameters.index(symbol.name)] = value
         for name, value in change.items():
             p[model.parameters.index(name)] = value
+
+    def ensemble(
+        self,
+        draws: pd.DataFrame,
+        times: ArrayLike,
+        executor: Executor | None = None,
+        reduce: Callable[[xr.DataArray], xr.DataArray] | None = None,
+        progress: bool = True,
+    ) -> xr.DataArray:
+        """A run for each row of `draws`, over the dimensions run, time and compartment.
+
+        Batches of runs go to `executor` if there is one. `reduce` shrinks each batch before it is
+        kept. A failed run is NaN, with a warning, and its cause in the coordinate `failure`.
+        """
+        from .ensemble import ensemble
+
+        return ensemble(self, draws, read_times(times), executor, reduce, progress)
+
+    def r0_of(self, draws: pd.DataFrame) -> pd.Series:
+        """R0 for each row of `draws`."""
+        from .ensemble import r0_of
+
+        return r0_of(self, draws)
 
     def to_sbml(self, path: str | os.PathLike[str]) -> None:
         """Write the model, its values and its initial state as SBML."""

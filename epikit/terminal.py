@@ -13,7 +13,7 @@ from .reports import value_text
 
 NOTHING_FOUND = (
     "No single changed value, swap or other scenario was found that explains the mismatches. "
-    "Formulas and yes-or-no claims are not searched."
+    "Formulas are not searched."
 )
 
 

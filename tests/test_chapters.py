@@ -103,7 +103,9 @@ def test_our_nbval_settings_notice_a_last_digit(tmp_path, stored, status):
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == status
 
 
-@pytest.mark.parametrize("page", ["README.md", "book/manual.md", "book/proofs.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "book/manual.md", "book/proofs.md", "book/uncertainty.md"]
+)
 def test_the_examples_in_the_docs_print_what_they_say(page, capsys):
     source = "\n".join(re.findall("```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
     exec(source, {})

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from ..claims import Claim
 from ..paper import Paper
-from .slips import is_rounding, slips
+from .slips import POINT, is_rounding, slips
 from .trials import Edits, Slot, Trials, digits, with_values
 
 ANCHORS, FINALISTS, SHOWN = 3, 6, 5
@@ -24,6 +24,7 @@ FITTED, ROUNDING, SWAP, ELSEWHERE = (
 )
 # A slip is worth a little more than one claim: any one number can be fitted by a free value.
 _BONUS, _USUAL_BONUS, _PER_BROKEN = {FITTED: 0.0, ROUNDING: 1.2}, 1.5, 2.0
+_TINY = 0.003
 _REACH = (0.02, 0.3, 1.0, 2.5, 5.0, 9.5)
 
 
@@ -90,9 +91,9 @@ def explain(paper: Paper, time_limit: float = 20, rounds: int = 3) -> list[Expla
     """Likely causes of the claims that differ, best first.
 
     Once a cause is strong, it is granted, and what is left gets another round. When `time_limit`
-    seconds are used up, what has been found so far is returned.
+    seconds of processor time are used up, what has been found so far is returned.
     """
-    trials, deadline = Trials(paper), time.monotonic() + time_limit
+    trials, deadline = Trials(paper), time.thread_time() + time_limit
     holding = {c.id for c in trials.claims if paper.outcome(c.id).verdict != "differs"}
     edits: Edits = frozenset()
     claims, chain, rivals = trials.claims, list[Explanation](), list[Explanation]()
@@ -125,7 +126,7 @@ class _Round:
         self.numbers = sorted(numbers, key=lambda claim: (trials.cost[claim.id], -digits(claim)))
 
     def in_time(self) -> bool:
-        return time.monotonic() < self.deadline
+        return time.thread_time() < self.deadline
 
     def run(self) -> list[Explanation]:
         found = list(self.other_scenarios())
@@ -139,6 +140,8 @@ class _Round:
                 key = (*values, kind == FITTED)
                 if key not in best or candidate.rank() < best[key].rank():
                     best[key] = candidate
+        if not any(e.score > 0 and not e.breaks for e in best.values()):
+            best |= {(*e.values.items(),): e for e in self.decimal_points()}
         finalists = sorted((e for e in best.values() if e.score > 0), key=Explanation.rank)
         # The slow claims take long, so only the leaders and the likely slips face them.
         close = [
@@ -197,6 +200,9 @@ class _Round:
                 continue
             root, options = old * math.exp(log), slips(old)
             near = sorted(options, key=lambda value: abs(value - root))[:4]
+            # A truncated result puts the root up to a unit off, which can hide a tiny slip.
+            toward = (value for value in options if (value - old) * log > 0 and abs(log) < _TINY)
+            near += sorted(set(toward) - set(near), key=lambda value: abs(value - old))[:12]
             holds = [v for v in near if self.trials.finding(anchor, edited(v)).matches]
             yield from ((options[value], {slot: value}) for value in holds)
             roundings = dict.fromkeys(float(f"{root:.{count}e}") for count in range(11))
@@ -214,7 +220,29 @@ class _Round:
         if self.trials.cost[anchor.id] == 0 or math.isnan(here - there):
             return False
         step = max(-1, min(1, _REACH[0] * here / (here - there)))
-        return len(self.weigh(FITTED, {slot: old * math.exp(step)}, self.quick).breaks) > 1
+        return (
+            abs(step) > _TINY
+            and len(self.weigh(FITTED, {slot: old * math.exp(step)}, self.quick).breaks) > 1
+        )
+
+    def decimal_points(self) -> Iterator[Explanation]:
+        """Plot readings and yes-or-no claims are too coarse to fit, but they can show a gross
+        slip.
+        """
+        differing = [claim for claim in self.claims if claim.id not in self.holding]
+        coarse = [claim for claim in differing if claim not in self.numbers]
+        probes = sorted(coarse, key=lambda claim: self.trials.cost[claim.id])[:4]
+        for (slot, old), shift in itertools.product(self.printed.items(), (-1, 1, -2, 2)):
+            values = {slot: float(f"{old * 10.0**shift:.12g}")}
+            if (
+                probes
+                and old
+                and self.in_time()
+                and not self.weigh(POINT, values, self.quick).breaks
+            ):
+                candidate = self.weigh(POINT, values, probes)
+                if candidate.mends:
+                    yield candidate
 
     def swaps(self, anchor: Claim) -> Iterator[tuple[str, dict[Slot, float]]]:
         baseline = [slot for slot in self.printed if slot[0] is None]

@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+POINT = "a slipped decimal point"
+
 
 def slips(value: float) -> dict[float, str]:
     """What a printed value might have been meant to be, with the name of each slip."""
@@ -18,7 +20,7 @@ def slips(value: float) -> dict[float, str]:
     for place in range(last - 1, max(first + 1, 0) + 1):
         for other in range(10):
             found[number + Decimal(other - digit(place)).scaleb(place)] = "one wrong digit"
-    found |= {number.scaleb(shift): "a slipped decimal point" for shift in range(-4, 5)}
+    found |= {number.scaleb(shift): POINT for shift in range(-4, 5)}
     return {float(other): kind for other, kind in found.items() if other > 0 and other != number}
 
 

@@ -1,0 +1,93 @@
+"""10,000 runs over a year on one core, against a solve_ivp loop and libRoadRunner.
+
+Each rival gets the loosest tolerance at which its worst error on a sample is no larger than ours.
+They are timed on a part of the draws, since their time is proportional to the number of runs.
+"""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import roadrunner
+from scipy.integrate import solve_ivp
+from threadpoolctl import threadpool_limits
+
+import epikit as ek
+
+from .measure import python, report
+
+RUNS, CHECKED, TIMED, DAYS = 10_000, 40, 300, np.arange(366.0)
+IN_A_PROCESS = """
+import epikit as ek
+scenario = ek.load_paper("hardianti2022").scenario()
+scenario.ensemble(ek.draw(ek.around(scenario), {runs}), range(366), reduce={reduce}, progress=False)
+"""
+
+Solver = Callable[[np.ndarray, float], np.ndarray]
+
+
+def rivals(scenario: ek.Scenario) -> dict[str, tuple[Solver, float]]:
+    """Each with how many times as fast we must be."""
+    rates, start = scenario.model.system.rates.listed, np.array(list(scenario.initial.values()))
+    smallest = start[start > 0].min()
+    with tempfile.TemporaryDirectory() as folder:
+        scenario.to_sbml(Path(folder, "model.xml"))
+        runner = roadrunner.RoadRunner(str(Path(folder, "model.xml")))
+    runner.timeCourseSelections = list(scenario.model.compartments)
+
+    def loop(p: np.ndarray, tolerance: float) -> np.ndarray:
+        values = p.tolist()
+        settings = {"t_eval": DAYS, "rtol": tolerance, "atol": tolerance * smallest}
+        return solve_ivp(lambda t, x: rates(x, values, t), (0, 365), start, **settings).y.T
+
+    def road(p: np.ndarray, tolerance: float) -> np.ndarray:
+        runner.reset()
+        runner.model.setGlobalParameterValues(p)
+        runner.integrator.relative_tolerance = tolerance
+        runner.integrator.absolute_tolerance = tolerance * min(smallest, 1) / 100
+        return np.array(runner.simulate(0, 365, 366))
+
+    return {"solve_ivp": (loop, 25), "libRoadRunner": (road, 2.5)}
+
+
+def compare(key: str) -> None:
+    scenario = ek.load_paper(key).scenario()
+    draws = ek.draw(ek.around(scenario), RUNS)
+    exact = np.array(
+        [scenario.replace(row).simulate(DAYS) for _, row in draws[:CHECKED].iterrows()]
+    )
+
+    def error(runs: np.ndarray) -> float:
+        return (np.abs(runs - exact).max(axis=1) / exact.max(axis=1)).max()
+
+    began = time.process_time()
+    runs = scenario.ensemble(draws, DAYS, progress=False)
+    seconds, ours = time.process_time() - began, error(runs[:CHECKED].to_numpy())
+    print(f"  {key}: {seconds:.2f} s, error {ours:.1e}")
+    for name, (solve, needed) in rivals(scenario).items():
+        for tolerance in 10 ** np.arange(-5, -12, -0.5):
+            theirs = error(np.array([solve(p, tolerance) for p in draws.to_numpy()[:CHECKED]]))
+            if theirs <= ours:
+                break
+        began = time.process_time()
+        for p in draws.to_numpy()[:TIMED]:
+            solve(p.copy(), tolerance)
+        ratio = (time.process_time() - began) * RUNS / TIMED / seconds
+        print(f"    {ratio:.1f} times as fast as {name} (error {theirs:.1e}); {needed} is needed")
+
+
+def run() -> None:
+    with threadpool_limits(1):
+        for key in ("hardianti2022", "rois2021"):
+            compare(key)
+    megabytes = python("-c", IN_A_PROCESS.format(runs=RUNS, reduce=None))[1]
+    report("10,000 runs, kept whole", megabytes, 2 * RUNS * 366 * 7 * 8 / 1e6 + 300, "MB")
+    for runs in (RUNS, 10 * RUNS):
+        seconds, megabytes = python(
+            "-c", IN_A_PROCESS.format(runs=runs, reduce="lambda b: b.max('time')")
+        )
+        print(
+            f"  {runs:,} runs, reduced to peaks: {seconds:.1f} s with start-up, {megabytes:.0f} MB"
+        )
