@@ -11,10 +11,12 @@ from .numeric import System
 
 RELATIVE_ERROR = 2e-7
 _UNDERFLOW = 1e-280
-# A run is set aside after this many steps in which the median run could have gone 3 times as far.
-_PATIENCE, _SLOWER = 40, 3.0**5
+# A run is set aside after this many steps in which the median run could have gone 4 times as far.
+_PATIENCE, _SLOWER = 120, 4.0**5
 # The cost of a shared step, of each run in it, and of one whole run by LSODA, in microseconds.
 _STEP_COST, _RUN_COST, _LSODA_COST = 150, 0.4, 40_000
+_NODES = np.append(RK45.C, 1)
+_WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (1, 1))), np.append(0, RK45.B)])
 
 
 def integrate_together(
@@ -28,7 +30,9 @@ def integrate_together(
     # The state and the seven slopes in one array, so that each stage is one matrix product.
     work = np.empty((8, size, count))
     work[0] = start[:, None]
-    work[1] = system.rates(work[0], p)
+    constants, rates = system.staged
+    p = constants(work[0], p)
+    work[1] = rates(work[0], p)
     # The error is purely relative, as a second wave needs, once a compartment has begun to fill.
     floor = np.where(start == 0, 1e-6 * start[start > 0].min(initial=1.0), 1e-290)[:, None]
     watched = system.infected if start[system.infected].any() else []
@@ -38,14 +42,15 @@ def integrate_together(
         while done < len(times) and len(active):
             h, steps = min(h, longest, times[-1] - t), steps + 1
             flat = work.reshape(8, -1)
+            weights = h * _WEIGHTS
+            weights[:, 0] = 1
             for stage in range(1, 7):
-                weights, node = (RK45.A[stage, :stage], RK45.C[stage]) if stage < 6 else (RK45.B, 1)
-                x = (np.append(1, h * weights) @ flat[: stage + 1]).reshape(size, -1)
-                for place, rate in enumerate(system.rates.listed(x, p, t + node * h)):
+                x = (weights[stage, : stage + 1] @ flat[: stage + 1]).reshape(size, -1)
+                for place, rate in enumerate(rates.listed(x, p, t + _NODES[stage] * h)):
                     work[stage + 1, place] = rate
             errors = np.abs((h / RELATIVE_ERROR * RK45.E) @ flat[1:]).reshape(size, -1)
             errors /= np.maximum(np.maximum(np.abs(x), np.abs(work[0])), floor)
-            errors = np.nan_to_num(errors.max(axis=0), nan=1e30, posinf=1e30)
+            errors = np.fmin(errors.max(axis=0), 1e30)
             worst = errors.max()
             if worst <= 1:
                 reached = times[-1] if h == times[-1] - t else t + h
@@ -59,12 +64,14 @@ def integrate_together(
                     floor = np.where(x.min(axis=1, keepdims=True) > floor, 1e-290, floor)
             h *= min(5, max(0.2, 0.9 * max(worst, 1e-10) ** -0.2))
 
-            strikes += errors > max(_SLOWER * np.median(errors[::8]), 1e-3)
+            strikes += errors > max(_SLOWER * np.sort(errors[::8])[len(errors) // 16], 1e-3)
             keep = strikes < _PATIENCE
             if watched:
                 keep &= np.abs(work[0, watched]).max(axis=0) > _UNDERFLOW
             budget = _LSODA_COST * len(active) / (_STEP_COST + _RUN_COST * len(active))
-            if t + h == t or (steps > budget / 20 + 100 and steps + (times[-1] - t) / h > budget):
+            if t + h == t or (
+                steps > budget / 20 + 2 * _PATIENCE and steps + (times[-1] - t) / h > budget
+            ):
                 keep[:] = False
             if done < len(times) and not keep.all():
                 active, strikes = active[keep], strikes[keep]

@@ -19,7 +19,7 @@ from .model import Model, pick
 from .numeric import Formulas
 from .scenario import Scenario
 
-BATCH_RUNS, BATCH_BYTES = 1250, 40_000_000
+BATCH_RUNS, BATCH_BYTES = 2000, 42_000_000
 _SECONDS_BEFORE_BAR = 3
 
 Reduction = Callable[[xr.DataArray], xr.DataArray]
@@ -41,6 +41,7 @@ def read_draws(scenario: Scenario, draws: pd.DataFrame) -> tuple[list[int], np.n
         ]:
             with at_place(f"row {draws.index[row]}"):
                 scenario.replace({varied[column]: draws.iloc[row, column]})
+                raise ModelError(f"{varied[column]} is text, and must be a number")
     return [model.parameters.index(name) for name in varied], values
 
 

@@ -18,11 +18,17 @@ COMPLEX_STEP = 1e-40
 class Formulas:
     """Formulas in a model's symbols. In x and p the first axis is names, the others runs."""
 
-    def __init__(self, model: Model, formulas: Sequence[sp.Expr]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        formulas: Sequence[sp.Expr],
+        constants: Sequence[sp.Symbol] | None = None,
+    ) -> None:
+        constants = sp.symbols(model.parameters) if constants is None else constants
         # Generated code holds these names only, never the user's.
         x = sp.symbols(f"x:{len(model.states)}")
-        p = sp.symbols(f"p:{len(model.parameters)}")
-        safe = dict(zip([*model.states, *map(sp.Symbol, model.parameters)], x + p, strict=True))
+        p = sp.symbols(f"p:{len(constants)}")
+        safe = dict(zip([*model.states, *constants], x + p, strict=True))
         self.listed: Callable[..., list] = sp.lambdify(
             [x, p, TIME],
             [formula.xreplace(safe) for formula in formulas],
@@ -58,6 +64,29 @@ class System:
         self.rates = Formulas(model, list(model.equations.values()))
         self.infected = [model.compartments.index(name) for name in model.infected]
         self.healthy = [i for i in range(len(model.states)) if i not in self.infected]
+
+    @cached_property
+    def staged(self) -> tuple[Formulas, Formulas]:
+        """Constants such as gamma + mu, to be worked out once, and the rates in terms of them."""
+        constants: dict[sp.Expr, sp.Symbol] = {}
+        varying = {*self.model.states, TIME}
+
+        def hoist(formula: sp.Expr) -> sp.Expr:
+            if formula.is_Number or not isinstance(formula, sp.Expr) or formula.is_Piecewise:
+                return formula.xreplace({s: hoist(s) for s in formula.free_symbols})
+            if formula.free_symbols.isdisjoint(varying):
+                return constants.setdefault(formula, sp.Symbol(f"constant {len(constants)}"))
+            if not (formula.is_Add or formula.is_Mul):
+                return formula.func(*map(hoist, formula.args)) if formula.args else formula
+            fixed = [part for part in formula.args if part.free_symbols.isdisjoint(varying)]
+            moving = [hoist(part) for part in formula.args if part not in fixed]
+            return formula.func(hoist(formula.func(*fixed)), *moving)
+
+        equations = self.model.equations.items()
+        rates = [hoist(sp.collect(rate, x, exact=True)) for x, rate in equations]
+        return Formulas(self.model, list(constants)), Formulas(
+            self.model, rates, list(constants.values())
+        )
 
     @cached_property
     def new_infections(self) -> Formulas:

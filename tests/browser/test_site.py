@@ -1,6 +1,7 @@
 """The built site, opened from file:// as a reader would."""
 
 import functools
+import math
 import re
 import subprocess
 import sys
@@ -108,6 +109,15 @@ def test_a_chapter_has_live_sliders_and_can_be_downloaded(visit, key):
     assert nbformat.read(SITE / "notebooks" / link, 4) == nbformat.read(
         ROOT / f"notebooks/{key}.ipynb", 4
     )
+
+
+@pytest.mark.parametrize("name", ["parents", "comparison"])
+def test_the_chapters_across_papers_have_live_sliders(visit, name):
+    explorer = visit(address(f"notebooks/{name}")).locator(".ek-explorer").first
+    before = float(explorer.locator(".ek-r0").inner_text())
+    explorer.locator("input[type=range]").first.press("End")
+    # The first slider has an index of about 1 or -1, and its end is ten times its value.
+    assert abs(math.log10(float(explorer.locator(".ek-r0").inner_text()) / before)) > 0.9
 
 
 def test_the_site_offers_practice_copies_and_holds_no_solution():
