@@ -62,9 +62,10 @@ def compare(key: str) -> None:
     def error(runs: np.ndarray) -> float:
         return (np.abs(runs - exact).max(axis=1) / exact.max(axis=1)).max()
 
+    ours = error(scenario.ensemble(draws, DAYS, progress=False)[:CHECKED].to_numpy())
     began = time.process_time()
-    runs = scenario.ensemble(draws, DAYS, progress=False)
-    seconds, ours = time.process_time() - began, error(runs[:CHECKED].to_numpy())
+    scenario.ensemble(draws, DAYS, progress=False)
+    seconds = time.process_time() - began
     print(f"  {key}: {seconds:.2f} s, error {ours:.1e}")
     for name, (solve, needed) in rivals(scenario).items():
         for tolerance in 10 ** np.arange(-5, -12, -0.5):
