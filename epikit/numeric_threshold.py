@@ -11,7 +11,7 @@ from . import structure
 from .disease_free import NO_POINT, imported_infection
 from .errors import ModelError
 from .model import Model
-from .threshold import SINGULAR, warn_of_feeders
+from .threshold import NEGATIVE, SINGULAR, warn_of_feeders
 
 # A fourth-order central difference in log p: both errors are then near 1e-13.
 _STEP = 1e-3
@@ -145,6 +145,8 @@ class Threshold:
         V = F - rows[:, sick]
         # A rate that only cancels against F leaves rounding errors behind.
         V[np.abs(V) <= 4e-16 * np.abs(F)] = 0
+        if min(F.min(), (np.diag(V.diagonal()) - V).min()) < -1e-12 * np.abs(rows).max():
+            raise ModelError(NEGATIVE)
         if np.linalg.eigvals(V).real.min() <= 1e-15 * np.abs(V).max():
             raise ModelError(SINGULAR)
         return F, V

@@ -13,7 +13,7 @@ from .reports import value_text
 
 NOTHING_FOUND = (
     "No single changed value, swap or other scenario was found that explains the mismatches. "
-    "Formulas are not searched."
+    "The printed result may itself be the slip. Formulas are not searched."
 )
 
 

@@ -11,13 +11,17 @@ import sympy as sp
 
 from .elimination import sample
 from .errors import ModelError, ModelWarning
-from .exact import factor, is_zero
+from .exact import factor, is_zero, sign
 from .model import Model
 from .names import BySymbol
 from .structure import strong_components
 
 MAX_INFECTED = 30
 MAX_LOOP = 6
+NEGATIVE = (
+    "a new infection or a transfer between infected compartments has a negative rate, so R0 is "
+    "not defined. Check the signs"
+)
 SINGULAR = (
     "V is singular: some infected people never leave the infected compartments, so R0 is not "
     "defined. Check `infected` and the rates of recovery"
@@ -62,6 +66,8 @@ def next_generation(model: Model) -> NextGeneration:
     healthy = [x for x in model.states if x not in sick]
     warn_of_feeders(model, [x for x in healthy if not all(map(is_zero, rates.diff(x).subs(point)))])
     F, V = F.applyfunc(factor), V.applyfunc(factor)
+    if any(sign(rate, model.fractions) == -1 for rate in (*F, *(sp.diag(*V.diagonal()) - V))):
+        raise ModelError(NEGATIVE)
     if F.is_zero_matrix:
         raise ModelError(
             "F is zero: nobody can be infected at the disease-free point "

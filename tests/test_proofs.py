@@ -31,7 +31,7 @@ HOPF = models.open_model(
 @pytest.mark.parametrize(
     ("name", "scope"),
     [(name, "local") for name in ("SIS", "SIR", "SIRS", "SEIR", "SEIRS", "STANDARD_SIR")]
-    + [("SIR", "global"), ("SEIR", "global")],
+    + [("SIR", "global"), ("SEIR", "global"), ("STANDARD_SIR", "global")],
 )
 def test_textbook_models_are_proved(name, scope, point):
     proof = prove(getattr(models, name), point, scope)
@@ -71,7 +71,7 @@ def test_a_candidate_is_checked_like_any_other():
     stable = {"Lambda": 1, "mu": 0.1, "b": 1, "g": 1, "w": 1}
     proof = ek.prove_stability(HOPF, "endemic", candidate=stable)
     assert "no counter-example" in proof.tried[0]
-    unstable = {"Lambda": 0.001, "mu": 0.001, "b": 110, "g": 100, "w": 1}
+    unstable = {"Lambda": 0.81, "mu": 0.0001, "b": 0.0013, "g": 10, "w": 0.013}
     assert HOPF.at(unstable).equilibria()[1].eigenvalues[0].real > 0
     proof = ek.prove_stability(HOPF, "endemic", candidate=unstable)
     assert proof.counterexample == {name: Fraction(str(value)) for name, value in unstable.items()}
@@ -112,6 +112,14 @@ def test_a_tampered_certificate_fails(point, key, tamper):
     proof = prove(models.SEIR, point, "global")
     certificate = proof.certificate | {key: tamper(proof.certificate[key])}
     assert not dataclasses.replace(proof, certificate=certificate).verify()
+
+
+def test_the_limit_of_the_total_is_checked():
+    proof = prove(models.STANDARD_SIR, "endemic", "global")
+    for level in (None, 2 * proof.certificate["limit_total"]):
+        assert not dataclasses.replace(
+            proof, certificate=proof.certificate | {"limit_total": level}
+        ).verify()
 
 
 def test_a_certificate_proves_only_its_own_statement():

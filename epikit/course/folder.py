@@ -2,8 +2,10 @@
 
 import json
 import logging
+import os
 import re
 import secrets
+import sysconfig
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -72,6 +74,10 @@ class Course:
         return f"sqlite:///{self.root / 'gradebook.db'}"
 
     def gradebook(self) -> Gradebook:
+        # nbgrader runs `alembic` by name, which fails unless this environment is activated.
+        scripts, path = sysconfig.get_path("scripts"), os.environ.get("PATH", "")
+        if scripts not in path.split(os.pathsep):
+            os.environ["PATH"] = os.pathsep.join([scripts, path])
         return Gradebook(self.database)
 
 

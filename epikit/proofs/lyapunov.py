@@ -12,6 +12,7 @@ import sympy as sp
 from .. import structure
 from ..exact import factor, is_zero, sign
 from ..model import Model
+from ..names import BySymbol, Equations
 from .charts import NotFound
 from .comparison import bounded
 
@@ -19,6 +20,26 @@ Route = tuple[sp.Expr, list[sp.Symbol]]
 
 
 def endemic(model: Model) -> dict[str, Any]:
+    """Where the total settles by itself, dividing by it is mass action in the long run."""
+    level, rate = ceiling = bounded(model)
+    total = sp.Add(*model.states)
+    divides = any(p.base == total for f in model.equations.values() for p in f.atoms(sp.Pow))
+    if not divides or not is_zero(sum(model.equations.values()) - rate * (level - total)):
+        return {"bounded": ceiling} | _by_routes(model)
+    equations, infections = (
+        {x: f.xreplace({total: level}) for x, f in rates.items()}
+        for rates in (model.equations, model.new_infections)
+    )
+    limit = Model(
+        Equations(equations),
+        model.infected,
+        fractions=model.fractions,
+        stated_infections=BySymbol(infections),
+    )
+    return {"bounded": ceiling, "limit_total": level} | _by_routes(limit)
+
+
+def _by_routes(model: Model) -> dict[str, Any]:
     entries = [x for x, rate in model.new_infections.items() if rate != 0]
     if len(entries) > 1:
         raise NotFound("new infections enter more than one compartment")
@@ -61,7 +82,7 @@ def endemic(model: Model) -> dict[str, Any]:
         through = sum(weight for weight, path in routes if x in path)
         arrivals = incidence if x == entry else sum(_inflows(model, x, entry).values())
         weights.append(([x], factor(x * through / arrivals)))
-    return {"bounded": bounded(model), "lyapunov": weights, "cycles": cycles}
+    return {"lyapunov": weights, "cycles": cycles}
 
 
 def _inflows(model: Model, x: sp.Symbol, entry: sp.Symbol) -> dict[sp.Symbol, sp.Expr]:

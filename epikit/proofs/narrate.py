@@ -176,6 +176,16 @@ def _endemic_global(proof: Proof, certificate: dict) -> Iterator[str]:
     groups = [group for group, _ in certificate["lyapunov"]]
     u = [sp.Symbol(f"u_{g[0]}" if len(g) == 1 else "u") for g in groups]
     yield _bounded(certificate)
+    if "limit_total" in certificate:
+        yield (
+            f"Here equality holds, so on the limit set $T = "
+            f"{_tex(certificate['limit_total'])}$. The "
+            "limit set holds a point with infection: otherwise it would be the disease-free point, "
+            "which repels infection when $R_0 > 1$. We show that the orbit "
+            "through that point tends "
+            "to the endemic point, which then lies in the limit set and, "
+            "being stable, is all of it."
+        )
     shares = (
         rf"{_tex(v)} = \frac{{{_tex(sum(g))}}}{{{_tex(sum(g), states)}}}"
         for v, g in zip(u, groups, strict=True)

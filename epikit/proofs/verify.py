@@ -266,9 +266,27 @@ class Checker:
         jacobian = self.jacobian(self.states, self.states).xreplace(solved)
         require(self.algebra.hurwitz(jacobian), "the Hurwitz determinants are positive")
 
+    def pass_to_limit(self, level: sp.Expr) -> None:
+        """The total tends to `level`, so f on a limit set is f with that put for the total.
+
+        If a limit set holds a point with infection, it holds the stable point that this leads to.
+        If not, it is the disease-free point, which repels an irreducible block of the infected.
+        """
+        a, total = self.algebra, sp.Add(*self.states)
+        rate = sp.Add(*self.f.values()) / (level - total)
+        require(self.constant(level) and a.positive(rate), "the total tends to its level")
+        require(a.zero(*(rate.diff(x) for x in self.states)), "it does so at a constant rate")
+        places = [self.sick.index(x) for x in self.spreaders]
+        links = (self.F - self.V).extract(places, places).applyfunc(lambda e: int(not a.zero(e)))
+        require(len(links.strongly_connected_components()) == 1, "an irreducible block")
+        self.settles(self.healthy, dict.fromkeys(self.sick, 0))
+        self.f = {x: speed.xreplace({total: level}) for x, speed in self.f.items()}
+
     def endemic_global(self) -> None:
         """W = Σ c (u - 1 - ln u), with u = total/total*, falls by the AM-GM inequality."""
         self.well_posed()
+        if self.proof.get("limit_total") is not None:
+            self.pass_to_limit(self.proof["limit_total"])
         a, at_star = self.algebra, self.star | self.above
         groups, weights = zip(*self.proof["lyapunov"], strict=True)
         members = [x for group in groups for x in group]
