@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -104,7 +105,10 @@ def _record(course: Course, gradebook: Gradebook, student: str, key: str, found:
     )
     if found.notebook is None and not is_known and notes == ["no submission"]:
         return Row(student, key, "0", f"{assignment.max_score:g}", notes[0])
-    submitted = gradebook.update_or_create_submission(key, student)
+    with warnings.catch_warnings():
+        # SQLAlchemy remarks on how nbgrader builds a record, which is stored all the same.
+        warnings.filterwarnings("ignore", "Object of type .* not in session")
+        submitted = gradebook.update_or_create_submission(key, student)
     grades = {grade.name: grade for grade in submitted.notebooks[0].grades}
     if found.notebook is not None:
         _store_marks(found.notebook, grades, key)

@@ -83,6 +83,13 @@ def test_a_page_is_whole_and_fits_any_screen(visit, name):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
     page.evaluate(FLATTEN)
+    # Loading a chapter is slow, so its sliders are tried on the same visit.
+    folder, key = name.split("/")
+    if folder == "notebooks" and key in ek.paper_keys():
+        check_the_sliders_and_download_of_a_paper(page, key)
+    elif folder == "notebooks":
+        check_the_sliders_move_r0(page)
+
     for theme in ("dark", "light")[: 1 + (name in CONTRAST_PAGES)]:
         page.evaluate("(theme) => (document.documentElement.dataset.theme = theme)", theme)
         page.wait_for_timeout(400)
@@ -93,9 +100,7 @@ def test_a_page_is_whole_and_fits_any_screen(visit, name):
         assert not [(theme, v["id"], v["nodes"][0]["html"][:150]) for v in serious]
 
 
-@pytest.mark.parametrize("key", ek.paper_keys())
-def test_a_chapter_has_live_sliders_and_can_be_downloaded(visit, key):
-    page = visit(address(f"notebooks/{key}"))
+def check_the_sliders_and_download_of_a_paper(page, key):
     preset = ek.load_paper(key).presets()[page.get_by_label("Start from").input_value()]
     slider = page.locator(".ek-explorer input[type=range]").first
     slider.press("End")
@@ -111,9 +116,8 @@ def test_a_chapter_has_live_sliders_and_can_be_downloaded(visit, key):
     )
 
 
-@pytest.mark.parametrize("name", ["parents", "comparison"])
-def test_the_chapters_across_papers_have_live_sliders(visit, name):
-    explorer = visit(address(f"notebooks/{name}")).locator(".ek-explorer").first
+def check_the_sliders_move_r0(page):
+    explorer = page.locator(".ek-explorer").first
     before = float(explorer.locator(".ek-r0").inner_text())
     explorer.locator("input[type=range]").first.press("End")
     # The first slider has an index of about 1 or -1, and its end is ten times its value.
