@@ -1,5 +1,6 @@
 """Print the one-page build of the book: python print_pdf.py PAGE.html BOOK.pdf"""
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -7,8 +8,14 @@ from browser import chromium
 
 # Paper cannot unfold or scroll. So open what is folded, and shrink what is too wide.
 PREPARE = """async () => {
-  document.querySelectorAll("details:not(.tag_hide-input > *)").forEach((d) => (d.open = true));
+  // The scorecard's long formulas stay folded: the chapters print them.
+  const folded = "details:not(.tag_hide-input > *, [id*=claims-of] *)";
+  document.querySelectorAll(folded).forEach((d) => (d.open = true));
   document.querySelectorAll("img").forEach((image) => (image.loading = "eager"));
+  for (const link of document.querySelectorAll("a[href]")) {
+    if (link.protocol !== "file:") continue;
+    link.hash ? (link.href = "#" + link.hash.split("#")[1]) : link.removeAttribute("href");
+  }
   await MathJax.startup.promise;
   await document.fonts.ready;
   for (const box of document.querySelectorAll("div.math, .ek-table")) {
@@ -22,6 +29,8 @@ FOOTER = (
 
 
 def print_pdf(page_path: Path, pdf_path: Path) -> None:
+    # Sphinx puts the page in book/, but writes its paths as if it lay one folder up.
+    page_path = Path(shutil.copy(page_path, page_path.parent.parent / "print.html"))
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 790, "height": 1100}, color_scheme="light")
         page.emulate_media(media="print")
