@@ -1,7 +1,5 @@
 """`python -m epikit` is the `epikit` command."""
 
-import sys
+from .cli import run
 
-from .cli import main
-
-sys.exit(main())
+run()

@@ -1,6 +1,7 @@
 """The `epikit` command."""
 
 import argparse
+import gc
 import io
 import json
 import os
@@ -8,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import files, terminal
+from . import files, side_by_side, terminal
 from .errors import ModelError
 from .explain import explain
 from .paper import load_paper, paper_path
@@ -18,7 +19,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def _check(arguments: argparse.Namespace) -> int:
     paper = load_paper(arguments.paper)
-    outcomes = paper.outcomes()
+    outcomes = side_by_side.outcomes(paper)
     differing = [outcome.claim for outcome in outcomes if outcome.verdict == "differs"]
     # A mismatch on record with a note has been looked into already.
     is_news = any(claim.verdict != "differs" or not claim.note for claim in differing)
@@ -147,6 +148,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     step.set_defaults(run=_course_grade, extra="course")
     return parser
+
+
+def run() -> None:
+    # The libraries' objects live to the end. Sweeping them, then and on exit, takes about a second.
+    gc.freeze()
+    sys.exit(main())
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -230,6 +230,10 @@ class Paper:
         full = formulas.write_in_full(printed, model, self.abbreviations)
         return full[0] if full.shape == (1, 1) else full
 
+    def remember(self, outcomes: Sequence[Outcome]) -> None:
+        """Keep outcomes that another process has computed from this paper."""
+        self._outcomes |= {outcome.claim.id: outcome for outcome in outcomes}
+
     def outcomes(self) -> list[Outcome]:
         return [self.outcome(claim_id) for claim_id in self.claims]
 

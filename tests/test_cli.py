@@ -27,6 +27,12 @@ def test_exit_statuses_and_json(paper_file, capsys):
     assert check("nowhere.toml", capsys)[0] == 2
 
 
+def test_a_paper_with_many_formulas_gets_its_recorded_verdicts(capsys):
+    status, report = check("dewi2022", capsys)
+    recorded = [claim.verdict for claim in ek.load_paper("dewi2022").claims.values()]
+    assert (status, [row["verdict"] for row in report["claims"]]) == (0, recorded)
+
+
 def test_the_table_fits_the_terminal_and_obeys_no_escape_code(paper_file, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "72")
     main(
