@@ -31,8 +31,8 @@ function ticks(low, high, count) {
 function drawChart(svg, lines, { days, unit, timeUnit }, log) {
   const width = Math.max(svg.clientWidth, 240), height = width < 500 ? 240 : 320;
   const left = 62, right = width - 16, top = 10, bottom = height - 40;
-  const most = Math.max(0, ...lines.map(({ curve }) => Math.max(...curve))) || 1;
-  const least = Math.min(most / 10, ...lines.map(({ curve }) => Math.min(...curve)));
+  const most = Math.max(0, ...lines.map(({ curve }) => curve.reduce((a, b) => Math.max(a, b)))) || 1;
+  const least = Math.min(most / 10, ...lines.map(({ curve }) => curve.reduce((a, b) => Math.min(a, b))));
   const scale = log ? (value) => Math.log10(Math.max(value, 1e-300)) : (value) => value;
   const high = scale(most * (log ? 1.5 : 1.04));
   const low = log ? Math.max(scale(least), high - 8) : Math.min(least, 0);
@@ -41,8 +41,9 @@ function drawChart(svg, lines, { days, unit, timeUnit }, log) {
   const label = (x, y, anchor, text, more) => element("text", { x, y, "text-anchor": anchor, ...more }, text);
   const levels = ticks(low, high, 6).filter((level) => !log || Number.isInteger(level));
   const path = (curve) => Array.from(curve, (value, j) => {
-    const y = Math.min(up(scale(value)), height).toFixed(2);
-    return `${j ? "L" : "M"}${across((days * j) / (POINTS - 1)).toFixed(1)} ${y}`;
+    // Whole hundredths of a pixel are written much faster than decimals.
+    const y = Math.round(100 * Math.min(up(scale(value)), height));
+    return `${j ? "L" : "M"}${Math.round(100 * across((days * j) / (POINTS - 1)))}e-2 ${y}e-2`;
   }).join("");
   const box = [left, 0, right - left, bottom + 1];
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);

@@ -72,7 +72,7 @@ function solve(model, initial, p, days) {
   const rough = fine && integrate(model.rates, initial, p, days, 3e-7, longestStep);
   if (!rough) return null;
   const agree = fine.curves.every((curve, i) => {
-    const allowed = AGREEMENT * Math.max(...curve.map(Math.abs));
+    const allowed = AGREEMENT * curve.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
     return curve.every((value, j) => Math.abs(value - rough.curves[i][j]) <= allowed);
   });
   // Once the infected are too few for floating point, a return of the disease would be missed.
