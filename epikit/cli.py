@@ -153,6 +153,7 @@ def _parser() -> argparse.ArgumentParser:
 def run() -> None:
     # The libraries' objects live to the end. Sweeping them, then and on exit, takes about a second.
     gc.freeze()
+    gc.set_threshold(100_000)
     sys.exit(main())
 
 

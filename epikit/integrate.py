@@ -4,8 +4,7 @@ import math
 import warnings
 
 import numpy as np
-from scipy.integrate import LSODA
-from scipy.optimize import brentq
+import scipy
 
 from .errors import ModelError
 from .numeric import System
@@ -96,7 +95,7 @@ class Run:
         self._check(rates)
         speed = (np.abs(rates) / (tolerance + RELATIVE_ERROR * sizes)).max()
         # The leg has its own clock, so that its first steps can be smaller than a digit of `begin`.
-        solver = LSODA(
+        solver = scipy.integrate.LSODA(
             lambda t, carried: self._rates(carried, values, begin + t),
             0.0,
             self._carried(),
@@ -115,7 +114,9 @@ class Run:
             reached, carried = solver.t, solver.y
             if surfaced := self.depth is not None and carried[-1] > 1:
                 curve = solver.dense_output()
-                reached = brentq(lambda t, curve=curve: curve(t)[-1] - 1, before, reached)
+                reached = scipy.optimize.brentq(
+                    lambda t, curve=curve: curve(t)[-1] - 1, before, reached
+                )
                 carried = curve(reached)
             self.t = end if reached == span else begin + reached
             self.x = carried[:count].copy()

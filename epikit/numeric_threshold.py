@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 import sympy as sp
-from scipy.integrate import solve_ivp
 
 from . import structure
 from .disease_free import NO_POINT, imported_infection
@@ -128,7 +127,9 @@ class Threshold:
 
         budget = [None] * 50_000
         try:
-            run = solve_ivp(rates, (0, 1e9), start[self.free], "LSODA", rtol=1e-8, atol=1e-14)
+            run = scipy.integrate.solve_ivp(
+                rates, (0, 1e9), start[self.free], "LSODA", rtol=1e-8, atol=1e-14
+            )
         except IndexError:
             raise ModelError(NO_POINT) from None
         x[self.free] = run.y[:, -1]

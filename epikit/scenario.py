@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 import sympy as sp
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicHermiteSpline
 
 from . import names, text
 from .equilibria import Equilibrium, describe_disease_free, find_equilibria
@@ -242,7 +242,7 @@ class Scenario:
         run = Run(self.model.system, around.to_numpy()[0], times[0])
         states = np.array(run.lsoda(self._p, times[-1], times)).T
         slopes = self.model.system.rates(states, self._p, times)
-        curve = CubicHermiteSpline(times, states[place], slopes[place])
+        curve = scipy.interpolate.CubicHermiteSpline(times, states[place], slopes[place])
         turns = curve.derivative().roots(extrapolate=False)
         time = max([times[0], times[-1], *turns[np.isfinite(turns)]], key=lambda t: side * curve(t))
         return Extreme(float(time), float(curve(time)))

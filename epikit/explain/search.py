@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from scipy.optimize import brentq
+import scipy
 
 from ..claims import Claim
 from ..paper import Paper
@@ -287,7 +287,7 @@ def _root(gap: Callable[[float], float]) -> float | None:
                 break
         if before * value <= 0:
             try:
-                return float(brentq(gap, near, far, xtol=1e-12))
+                return float(scipy.optimize.brentq(gap, near, far, xtol=1e-12))
             except (ValueError, RuntimeError):
                 return None
         last[side] = far, value
