@@ -1,31 +1,40 @@
 """Published epidemic models, reproduced and checked by machine."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .errors import CheckError, ModelError, ModelWarning
-from .exact import factor
-from .formulas import characteristic_coefficients, hurwitz_determinant
-from .model import Model
-from .paper import Paper, load_paper, paper_keys
-from .proofs import Proof, prove_stability
-from .scenario import Scenario
-from .steps import check_equal, check_positive, show, table
 
-# These need optional or slow libraries, so their modules load on first use.
-_LAZY = {
-    "setup": "figures",
-    "figure": "figures",
-    "plot_run": "figures",
-    "plot_runs": "figures",
-    "plot_sensitivity": "figures",
-    "plot_diagram": "diagram",
-    "plot_oscillation": "stability_figures",
-    "plot_stability_map": "stability_figures",
-    "plot_bands": "figures",
-    **dict.fromkeys(("around", "draw", "prcc", "sobol"), "uncertainty"),
-    "load_sbml": "sbml",
-    "explore": "explorer",
+if TYPE_CHECKING:
+    from .exact import factor
+    from .formulas import characteristic_coefficients, hurwitz_determinant
+    from .model import Model
+    from .paper import Paper, load_paper, paper_keys
+    from .proofs import Proof, prove_stability
+    from .scenario import Scenario
+    from .steps import check_equal, check_positive, show, table
+
+# A module loads on first use: its libraries are slow to import, and some are optional.
+_NAMES = {
+    "exact": "factor",
+    "formulas": "characteristic_coefficients hurwitz_determinant",
+    "model": "Model",
+    "paper": "Paper load_paper paper_keys",
+    "proofs": "Proof prove_stability",
+    "scenario": "Scenario",
+    "steps": "check_equal check_positive show table",
+    "figures": "setup figure plot_run plot_runs plot_sensitivity plot_bands",
+    "diagram": "plot_diagram",
+    "stability_figures": "plot_oscillation plot_stability_map",
+    "uncertainty": "around draw prcc sobol",
+    "explorer": "explore",
+    "sbml": "load_sbml",
+}
+_MODULES = {name: module for module, names in _NAMES.items() for name in names.split()}
+_EXTRAS = {
+    **dict.fromkeys(("figures", "diagram", "stability_figures"), "notebook"),
+    **dict.fromkeys(("uncertainty", "explorer"), "notebook"),
+    "sbml": "sbml",
 }
 
 __all__ = [
@@ -50,16 +59,18 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    if name not in _MODULES:
         raise AttributeError(f"module 'epikit' has no attribute '{name}'")
+    module = _MODULES[name]
     try:
-        return getattr(importlib.import_module(f".{_LAZY[name]}", __name__), name)
+        return getattr(importlib.import_module(f".{module}", __name__), name)
     except ModuleNotFoundError as error:
-        extra = "sbml" if _LAZY[name] == "sbml" else "notebook"
+        if module not in _EXTRAS:
+            raise
         raise ModuleNotFoundError(
-            f"epikit.{name} needs {error.name}: install epikit with its `{extra}` extra"
+            f"epikit.{name} needs {error.name}: install epikit with its `{_EXTRAS[module]}` extra"
         ) from error
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_LAZY]
+    return sorted({*__all__, *_MODULES})

@@ -1,41 +1,36 @@
-"""The `epikit` command."""
+"""The `epikit` command. Imports are most of its start-up, so each waits until it is needed."""
 
 import argparse
 import gc
 import io
-import json
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import files, side_by_side, terminal
+from . import files
 from .errors import ModelError
-from .explain import explain
-from .paper import load_paper, paper_path
+from .output import printable
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def _check(arguments: argparse.Namespace) -> int:
+    from .paper import load_paper
+
     paper = load_paper(arguments.paper)
+
+    from . import side_by_side, terminal
+    from .explain import explain
+
     outcomes = side_by_side.outcomes(paper)
     differing = [outcome.claim for outcome in outcomes if outcome.verdict == "differs"]
     # A mismatch on record with a note has been looked into already.
     is_news = any(claim.verdict != "differs" or not claim.note for claim in differing)
     search = differing and (is_news if arguments.explain is None else arguments.explain)
     explanations = explain(paper) if search else None
-    if arguments.json:
-        claims = paper.audit().astype(object)
-        records = claims.where(claims.notna(), None).to_dict("records")
-        print(
-            json.dumps(
-                {"claims": records, "explanations": [e.as_json() for e in explanations or []]},
-                indent=1,
-            )
-        )
-    else:
-        print(terminal.report(paper, explanations))
+    write = terminal.as_json if arguments.json else terminal.report
+    print(write(paper, explanations))
     return int(any(outcome.verdict != outcome.claim.verdict for outcome in outcomes))
 
 
@@ -54,12 +49,16 @@ def _init(arguments: argparse.Namespace) -> int:
 
 
 def _new(arguments: argparse.Namespace) -> int:
-    from .draft import write_chapter
+    from .paper import load_paper, paper_path
 
     if arguments.output.suffix != ".ipynb":
         raise ModelError(f"{arguments.output}: a notebook's name must end in .ipynb")
     _require_free(arguments.output, arguments.force)
-    write_chapter(load_paper(arguments.paper), paper_path(arguments.paper), arguments.output)
+    paper = load_paper(arguments.paper)
+
+    from .draft import write_chapter
+
+    write_chapter(paper, paper_path(arguments.paper), arguments.output)
     print(f"Wrote {arguments.output}, with its outputs. What is left to do is marked 'To write'.")
     return 0
 
@@ -151,10 +150,11 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def run() -> None:
-    # The libraries' objects live to the end. Sweeping them, then and on exit, takes about a second.
+    # The libraries' objects live to the end. Sweeping them, often and on exit, takes a second.
+    gc.set_threshold(200_000)
+    status = main()
     gc.freeze()
-    gc.set_threshold(100_000)
-    sys.exit(main())
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -164,7 +164,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(arguments.run(arguments))
     except ModelError as error:
-        print(f"epikit: {terminal.printable(str(error))}", file=sys.stderr)
+        print(f"epikit: {printable(str(error))}", file=sys.stderr)
     except ModuleNotFoundError as error:
         if "extra" not in arguments:
             raise

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from .exact import Field, NotRational, Polynomial, factor, is_zero, one_sign, sign
+from .numeric import compiled
 
 MAX_TERMS = 3_000
 MAX_STEPS = 400
@@ -94,9 +95,7 @@ def sample(
     tops = np.array([0 if symbol.name in fractions else 2 for symbol in symbols])[:, None]
     draws = 10 ** np.random.default_rng(0).uniform(-2, tops, (len(symbols), SAMPLES))
     safe = {s: sp.Symbol(f"x{place}") for place, s in enumerate(symbols)}
-    function = sp.lambdify(
-        list(safe.values()), [f.xreplace(safe) for f in formulas], "numpy", docstring_limit=0
-    )
+    function = compiled(list(safe.values()), [formula.xreplace(safe) for formula in formulas])
     with np.errstate(all="ignore"):
         return np.array([np.broadcast_to(row, SAMPLES) for row in function(*draws)], float)
 

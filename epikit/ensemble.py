@@ -60,11 +60,7 @@ def r0_of(scenario: Scenario, draws: pd.DataFrame) -> pd.Series:
     except ModelError:
         formula = None
     # A closed population's size comes from the start, which only the numeric side knows.
-    sizes = {structure.size_symbol(model, group) for group in structure.populations(model)}
-    is_open = formula is not None and formula.free_symbols.isdisjoint(
-        sizes - set(sp.symbols(model.parameters))
-    )
-    if formula is not None and is_open and not formula.has(sp.Max):
+    if formula is not None and not formula.has(sp.Max, *structure.sizes_from_start(model)):
         result = Formulas(model, [formula])(np.zeros((len(model.states), 1)), p)[0]
     for row in np.flatnonzero(~np.isfinite(result)):
         with at_place(f"draws: row {draws.index[row]}"):

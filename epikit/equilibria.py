@@ -1,14 +1,19 @@
 """All non-negative equilibria, by Newton's method from many starts."""
 
+from __future__ import annotations
+
 import itertools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-from scipy.linalg import null_space
+import scipy
 
 from .errors import ModelError
 from .numeric_threshold import Threshold
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ITERATIONS = 60
 # Starts times compartments squared: small models get more starts than large ones.
@@ -127,6 +132,8 @@ class _Search:
         return bool(rows.all() and np.linalg.cond(jacobian / rows) < 1e14)
 
     def describe(self, x: np.ndarray) -> Equilibrium:
+        import pandas as pd
+
         jacobian = self.system.rates.jacobian(x, self.p)
         is_endemic = x[self.system.infected].any()
         if is_endemic or not len(self.threshold.conserved):
@@ -149,7 +156,7 @@ class _Search:
 def _restrict(jacobian: np.ndarray, conserved: np.ndarray) -> np.ndarray:
     if not len(conserved):
         return jacobian
-    basis = null_space(conserved)
+    basis = scipy.linalg.null_space(conserved)
     return basis.T @ jacobian @ basis
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import flint
@@ -144,14 +145,15 @@ def is_zero(formula: sp.Expr) -> bool:
         return bool(sp.simplify(formula.xreplace(positive)) == 0)
 
 
-def is_multiple(formula: sp.Expr, other: sp.Expr) -> bool:
-    """Whether the numerator of `other` divides that of `formula`."""
-    field = Field(formula.free_symbols | other.free_symbols)
-    try:
-        top, divisor = field.read(formula).top, field.read(other).top
-    except NotRational:
-        return False
-    return not divisor.is_zero() and top.gcd(divisor) in (divisor, -divisor)
+def is_multiple(formula: sp.Expr, others: Collection[sp.Expr]) -> bool:
+    """Whether the numerator of one of the others divides that of `formula`."""
+    field = Field(formula.free_symbols.union(*(other.free_symbols for other in others)))
+    for other in others:
+        with suppress(NotRational):
+            top, divisor = field.read(formula).top, field.read(other).top
+            if not divisor.is_zero() and top.gcd(divisor) in (divisor, -divisor):
+                return True
+    return False
 
 
 def sign(formula: sp.Expr, fractions: Iterable[object] = ()) -> int | None:

@@ -1,8 +1,8 @@
 """Printed formulas, compared with the model's own for all parameter values."""
 
 import itertools
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Collection, Mapping
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -21,8 +21,7 @@ _SHORT = 110
 
 def read_matrix(printed: str, model: Model, abbreviations: Mapping[str, str]) -> sp.Matrix:
     """A formula, or a table of them with ',' between entries and ';' between rows."""
-    known = [*model.compartments, *model.parameters, *map(str, model.where), R0.name]
-    symbols = text.Symbols([*known, *map(names.spell, abbreviations)])
+    symbols = text.Symbols([*_known(model), *map(names.spell, abbreviations)])
     rows = [[text.parse(cell, symbols) for cell in row.split(",")] for row in printed.split(";")]
     if len(set(map(len, rows))) > 1:
         raise ModelError("the rows of the matrix differ in length")
@@ -31,13 +30,28 @@ def read_matrix(printed: str, model: Model, abbreviations: Mapping[str, str]) ->
 
 def write_in_full(matrix: sp.Matrix, model: Model, abbreviations: Mapping[str, str]) -> sp.Matrix:
     """Put in the paper's abbreviations and the model's. R0 and the compartments stay."""
-    known = [*model.compartments, *model.parameters, *map(str, model.where), R0.name]
-    short = read_formulas(abbreviations, text.Symbols(known), "abbreviations")
-    full = write_out(short, "abbreviations")
+    full = _written_out(model, tuple(abbreviations.items()))
     result = matrix.applyfunc(lambda entry: model.expand(text.substitute(entry, full)))
     for symbol in result.free_symbols - {sp.Symbol("N")}:
-        names.resolve(symbol, known, "symbol")
+        names.resolve(symbol, _known(model), "symbol")
     return result
+
+
+def _known(model: Model) -> list[str]:
+    return [*model.compartments, *model.parameters, *map(str, model.where), R0.name]
+
+
+@lru_cache(maxsize=64)
+def _written_out(
+    model: Model, abbreviations: tuple[tuple[str, str], ...]
+) -> Mapping[sp.Symbol, sp.Expr]:
+    short = read_formulas(dict(abbreviations), text.Symbols(_known(model)), "abbreviations")
+    return write_out(short, "abbreviations")
+
+
+@lru_cache(maxsize=64)
+def _coefficients(model: Model, block: tuple[str, ...] | None) -> tuple[sp.Expr, ...]:
+    return tuple(characteristic_coefficients(model.jacobian(block)))
 
 
 def compare(
@@ -78,7 +92,7 @@ def _agree(
     left: sp.Expr,
     right: sp.Expr,
     point: Mapping[sp.Symbol, sp.Expr],
-    at_rest: Iterable[sp.Expr] = (),
+    at_rest: Collection[sp.Expr] = (),
 ) -> bool:
     """One exact counter-example is enough to differ. Agreement needs the identity itself."""
     if left == right:
@@ -97,7 +111,7 @@ def _agree(
     ):
         return False
     # A relation between compartments often just restates one of the equations that they solve.
-    if used and any(is_multiple(difference, equation) for equation in at_rest):
+    if used and is_multiple(difference, at_rest):
         return True
     return is_zero(difference.xreplace(used))
 
@@ -168,7 +182,7 @@ def _derive(claim: Claim, model: Model, kind: str, name: str = "", k: str = "") 
         case "jacobian":
             return model.jacobian(claim.block)
         case "coefficient" | "hurwitz":
-            coefficients = characteristic_coefficients(model.jacobian(claim.block))
+            coefficients = list(_coefficients(model, claim.block))
             if int(k) >= len(coefficients):
                 raise ModelError(f"the block has too few compartments for k = {k}")
             if kind == "hurwitz":

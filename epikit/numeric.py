@@ -5,14 +5,25 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy.linalg import null_space
 
 from .model import Model
 from .text import TIME
 
 # Im f(x + ih)/h is f'(x) with no subtraction, so the step can be tiny.
 COMPLEX_STEP = 1e-40
+
+
+def compiled(arguments: Sequence[Any], formulas: Sequence[sp.Expr]) -> Callable[..., list]:
+    """A NumPy function that works out each repeated part once. No symbol may be the user's."""
+    return sp.lambdify(
+        arguments,
+        formulas,
+        "numpy",
+        cse=lambda formulas: sp.cse(formulas, sp.numbered_symbols("c"), order="none"),
+        docstring_limit=0,
+    )
 
 
 class Formulas:
@@ -29,13 +40,7 @@ class Formulas:
         x = sp.symbols(f"x:{len(model.states)}")
         p = sp.symbols(f"p:{len(constants)}")
         safe = dict(zip([*model.states, *constants], x + p, strict=True))
-        self.listed: Callable[..., list] = sp.lambdify(
-            [x, p, TIME],
-            [formula.xreplace(safe) for formula in formulas],
-            "numpy",
-            cse=lambda formulas: sp.cse(formulas, sp.numbered_symbols("c"), order="none"),
-            docstring_limit=0,
-        )
+        self.listed = compiled([x, p, TIME], [formula.xreplace(safe) for formula in formulas])
 
     def __call__(self, x: np.ndarray, p: np.ndarray, t: Any = 0.0) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -119,4 +124,4 @@ class System:
         gross = np.abs(self.rates.along(x, p, x)[support]) + np.abs(rates)
         rates = np.nan_to_num(rates / np.maximum(gross.max(axis=0, initial=0), 1e-300))
         rates[np.abs(rates) < 1e-15] = 0
-        return null_space(rates.T, rcond=1e-13).T
+        return scipy.linalg.null_space(rates.T, rcond=1e-13).T

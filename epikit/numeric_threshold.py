@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
+import scipy
 import sympy as sp
 
 from . import structure

@@ -16,6 +16,11 @@ def emit(plain: str, **rich: str) -> None:
         print(plain)
 
 
+def printable(text: str) -> str:
+    """One line, with nothing that a terminal would obey."""
+    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+
+
 def escape(text: object) -> str:
     """Text for HTML. A span cuts each sign that could open TeX off from the one that closes it."""
     return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(str(text)))

@@ -8,19 +8,20 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 import sympy as sp
 
 from . import formulas, judge, names, paper_file, quantities
 from .claims import Change, Claim, Finding, Outcome
 from .errors import CheckError, ModelError, at_place
-from .model import Model
+from .layers import Layers
 from .output import emit
 from .proofs import Proof, prove_stability
-from .proofs.narrate import narrate
 from .scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SHELF = Path(__file__).parent / "papers"
 
@@ -51,7 +52,7 @@ class Paper:
         self.title: str = document.get("title", key)
         self.authors: list[str] = list(map(str, document.get("authors", [])))
         self.year: int | None = document.get("year")
-        self.abbreviations: Mapping[str, str] = document.get("abbreviations", {})
+        self.abbreviations = paper_file.read_abbreviations(document)
         self.baseline = Change(
             paper_file.read_numbers(document.get("parameters", {}), "[parameters]"),
             paper_file.read_numbers(document.get("initial", {}), "[initial]"),
@@ -62,7 +63,7 @@ class Paper:
         self.claims = paper_file.read_claims(document)
         self.theorems = paper_file.read_theorems(document)
         self._labels = paper_file.read_labels(document)
-        self._models: dict[str, Model] = {}
+        self._layers = Layers(self.baseline)
         self._built: dict[tuple, Scenario] = {}
         self._outcomes: dict[str, Outcome] = {}
         self.model = self.scenario().model
@@ -88,35 +89,17 @@ class Paper:
     def scenario(self, name: str | None = None, correction: str | None = None) -> Scenario:
         """The baseline or a named scenario, as printed or with a correction laid over it."""
         if (name, correction) not in self._built:
-            layers = [self.baseline]
+            changes = []
             if name is not None and (name != "baseline" or name in self.scenarios):
-                layers.append(_named(self.scenarios, name, "scenario"))
+                changes.append(_named(self.scenarios, name, "scenario"))
             if correction is not None:
-                layers.append(_named(self.corrections, correction, "correction"))
-            self._built[name, correction] = self.build(layers)
+                changes.append(_named(self.corrections, correction, "correction"))
+            self._built[name, correction] = self._labelled(self._layers.build(changes))
         return self._built[name, correction]
 
-    def build(self, layers: Sequence[Change]) -> Scenario:
-        """The scenario that results from laying changes over one another."""
-        with at_place("[model]"):
-            model = self._model(layers)
-        values: dict[str, float] = {}
-        initial: dict[str, float] = {}
-        for place, layer in enumerate(layers):
-            # A table may list what the equations never use, but a change must change something.
-            must_be_used = place > 0 and not any(later.model for later in layers[place + 1 :])
-            for name, value in layer.parameters.items():
-                if found := names.find(name, model.parameters):
-                    values[found] = value
-                elif must_be_used and not names.find(name, self.baseline.parameters):
-                    names.resolve(name, model.parameters, "parameter")
-            with at_place("[initial]"):
-                for name, value in layer.initial.items():
-                    initial[names.resolve(name, model.compartments, "compartment")] = value
-        self._require_values(model, values)
-        with at_place("[parameters]"):
-            scenario = model.at(values, initial or None)
-        notes = {names.find(n, model.parameters) or n: v for n, v in self._labels.notes.items()}
+    def _labelled(self, scenario: Scenario) -> Scenario:
+        known = scenario.model.parameters
+        notes = {names.find(name, known) or name: n for name, n in self._labels.notes.items()}
         scenario.labels = dataclasses.replace(self._labels, notes=notes, presets=self.presets)
         return scenario
 
@@ -135,39 +118,6 @@ class Paper:
             for name, title in titles.items()
             for reading, correction in readings.items()
         }
-
-    def _require_values(self, model: Model, values: Mapping[str, float]) -> None:
-        unused = [name for name in self.baseline.parameters if not names.find(name, values)]
-        for name in model.parameters:
-            if name not in values:
-                product = names.as_product(name, [*self.baseline.parameters, *model.compartments])
-                mend = f"If it is a product, write {product}." if product else "Add it there."
-                if unused and not product:
-                    mend += f" Given but never used: {', '.join(unused)}."
-                raise ModelError(f"the model uses '{name}', which [parameters] lacks. {mend}")
-
-    def _model(self, layers: Sequence[Change]) -> Model:
-        parts: dict[str, Any] = {}
-        for layer in layers:
-            if "flows" in layer.model and "equations" in layer.model:
-                raise ModelError("give `flows` or [model.equations], not both")
-            equations = parts.pop("equations", {}) | layer.model.get("equations", {})
-            if "equations" in layer.model:
-                parts.pop("flows", None)
-            parts |= layer.model
-            if equations and "flows" not in layer.model:
-                parts["equations"] = equations
-        key = repr(sorted(parts.items()))
-        if key not in self._models:
-            proportions = parts.pop("proportions", False)
-            if "flows" in parts:
-                model = Model.from_flows(**parts)
-            elif "equations" in parts:
-                model = Model.from_equations(**parts)
-            else:
-                raise ModelError("give `flows` or [model.equations]")
-            self._models[key] = model.in_proportions() if proportions else model
-        return self._models[key]
 
     def mended(self, claim: Claim) -> Claim:
         """A claim as its correction rewords it."""
@@ -260,6 +210,8 @@ class Paper:
 
     def audit(self) -> pd.DataFrame:
         """Every claim, with the verdict that the computation gives."""
+        import pandas as pd
+
         rows = [
             (o.claim.id, o.claim.source, o.claim.printed, o.computed, o.verdict)
             for o in self.outcomes()
@@ -282,6 +234,8 @@ class Paper:
 
     def show_proof(self, point: str, scope: str = "local", folded: bool = False) -> None:
         """Like `prove`, and show the result. `folded` hides all but the statement."""
+        from .proofs.narrate import narrate
+
         proof = self.prove(point, scope)
         text = narrate(proof, self.theorems[point, scope].credit, folded)
         emit(f"{point}, {scope}: {proof.status}", markdown=text)

@@ -141,6 +141,13 @@ def read_numbers(table: Mapping[str, Any], place: str) -> dict[str, float]:
     return read
 
 
+def read_abbreviations(document: Mapping[str, Any]) -> Mapping[str, str]:
+    table = document.get("abbreviations", {})
+    with at_place("[abbreviations]"):
+        _check(table, dict.fromkeys(table, (str, int, float)))
+    return table
+
+
 def read_labels(document: Mapping[str, Any]) -> Labels:
     notes = {
         names.spell(name): Note(**{key: entry[key] for key in entry if key != "value"})
@@ -197,7 +204,7 @@ def _read_claim(table: dict[str, Any]) -> Claim:
         if len(window) != 2 or window[0] >= window[1]:
             raise ModelError("write window = [first day, last day]")
     if "block" in table:
-        table["block"] = tuple(table["block"])
+        table["block"] = tuple(map(str, table["block"]))
     return Claim(**table)
 
 

@@ -13,7 +13,6 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import scipy
 import sympy as sp
 from numpy.typing import ArrayLike
@@ -26,6 +25,7 @@ from .model import Model
 from .numeric_threshold import Threshold
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -116,6 +116,8 @@ class Scenario:
 
     def sensitivity(self) -> pd.Series:
         """The normalised index (p/R0) ∂R0/∂p of every parameter."""
+        import pandas as pd
+
         return pd.Series(self._threshold.indices, self.model.parameters, name="index", copy=True)
 
     @cached_property
@@ -128,6 +130,8 @@ class Scenario:
 
     def jacobian(self, state: Mapping[str, float] | pd.Series) -> pd.DataFrame:
         """The Jacobian at a state."""
+        import pandas as pd
+
         order = list(self.model.compartments)
         x = np.array([state[name] for name in order], float)
         return pd.DataFrame(self.model.system.rates.jacobian(x, self._p), order, order)
@@ -143,6 +147,8 @@ class Scenario:
 
         `changes={day: {name: value}}` sets parameters from that day on.
         """
+        import pandas as pd
+
         days = read_times(times)
         _check_method(method, step)
         if self._x is None:

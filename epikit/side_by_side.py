@@ -1,14 +1,13 @@
 """A paper's formulas and its numbers share no work, so two processes can take one kind each."""
 
-import multiprocessing
-import sys
-import warnings
+from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from . import judge
 from .claims import Outcome
 from .errors import ModelError
 from .paper import Paper
+from .worker import CAN_FORK, working
 
 _WORTH_A_PROCESS = 5
 
@@ -21,30 +20,18 @@ def outcomes(paper: Paper) -> list[Outcome]:
         if claim.verdict != "uncheckable"
         and judge.is_formula(claim, paper.scenario(claim.scenario).model)
     ]
-    if sys.platform != "linux" or len(formulas) < _WORTH_A_PROCESS:
+    if not CAN_FORK or len(formulas) < _WORTH_A_PROCESS:
         return paper.outcomes()
-    context = multiprocessing.get_context("fork")
-    inbox, outbox = context.Pipe(duplex=False)
-    worker = context.Process(target=_send, args=(paper, formulas, outbox), daemon=True)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
-        worker.start()
-    outbox.close()
-    try:
+    with working(_send, paper, formulas) as inbox, suppress(EOFError):
         for claim_id in paper.claims:
             if claim_id not in formulas:
                 paper.outcome(claim_id)
         paper.remember(inbox.recv())
-    except EOFError:
-        pass
-    finally:
-        worker.kill()
-        worker.join()
     # What the worker could not finish is done here, where its error reaches the user.
     return paper.outcomes()
 
 
-def _send(paper: Paper, claim_ids: list[str], outbox: Connection) -> None:
+def _send(outbox: Connection, paper: Paper, claim_ids: list[str]) -> None:
     try:
         outbox.send([paper.outcome(claim_id) for claim_id in claim_ids])
     except ModelError:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy.sparse.csgraph import connected_components
 
 from .model import Model
 
@@ -20,7 +20,7 @@ def reachable(start: Iterable[str], edges: Iterable[tuple[str | None, str | None
 
 def strong_components(pattern: np.ndarray) -> list[list[int]]:
     """The irreducible diagonal blocks of a matrix with this pattern of non-zero entries."""
-    _, labels = connected_components(pattern, connection="strong")
+    _, labels = scipy.sparse.csgraph.connected_components(pattern, connection="strong")
     return sorted(np.flatnonzero(labels == label).tolist() for label in set(labels))
 
 
@@ -69,3 +69,9 @@ def size_symbol(model: Model, population: Sequence[str]) -> sp.Symbol:
     ):
         return sp.Symbol("N")
     return sp.Symbol(f"N_{population[0]}")
+
+
+def sizes_from_start(model: Model) -> dict[sp.Symbol, sp.Expr]:
+    """The population sizes that are no parameters, each as the sum of its compartments."""
+    sizes = {size_symbol(model, g): sp.Add(*map(sp.Symbol, g)) for g in populations(model)}
+    return {size: total for size, total in sizes.items() if size.name not in model.parameters}

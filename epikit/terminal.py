@@ -1,5 +1,6 @@
 """What `epikit check` prints."""
 
+import json
 import shutil
 import textwrap
 from collections import Counter
@@ -8,6 +9,7 @@ from itertools import zip_longest
 
 from .claims import VERDICTS, Outcome
 from .explain import Explanation
+from .output import printable
 from .paper import Paper
 from .reports import value_text
 
@@ -15,11 +17,6 @@ NOTHING_FOUND = (
     "No single changed value, swap or other scenario was found that explains the mismatches. "
     "The printed result may itself be the slip. Formulas are not searched."
 )
-
-
-def printable(text: str) -> str:
-    """One line, with nothing that a terminal would obey."""
-    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
 
 
 def _row(outcome: Outcome) -> list[str]:
@@ -55,3 +52,10 @@ def report(paper: Paper, explanations: Sequence[Explanation] | None) -> str:
             for text in found or [NOTHING_FOUND]
         ]
     return "\n".join(lines)
+
+
+def as_json(paper: Paper, explanations: Sequence[Explanation] | None) -> str:
+    claims = paper.audit().astype(object)
+    records = claims.where(claims.notna(), None).to_dict("records")
+    causes = [explanation.as_json() for explanation in explanations or []]
+    return json.dumps({"claims": records, "explanations": causes}, indent=1)

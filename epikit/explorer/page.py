@@ -77,12 +77,7 @@ def _functions(model: Model) -> str:
     rates = _code(model, list(model.equations.values()))
     body = "".join(f"f[{place}]={rate};" for place, rate in enumerate(rates))
     try:
-        sizes = {
-            structure.size_symbol(model, group): sp.Add(*map(sp.Symbol, group))
-            for group in structure.populations(model)
-        }
-        closed = {size: total for size, total in sizes.items() if size.name not in model.parameters}
-        (r0,) = _code(model, [model.r0().xreplace(closed)])
+        (r0,) = _code(model, [model.r0().xreplace(structure.sizes_from_start(model))])
     except ModelError:
         r0 = "NaN"
     return f"{{rates:(t,x,p,f)=>{{{body}}},r0:(x,p)=>{r0}}}"

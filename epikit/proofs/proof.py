@@ -1,7 +1,5 @@
 """`prove_stability`, and what it returns."""
 
-import multiprocessing
-import sys
 import time
 import warnings
 from collections.abc import Mapping
@@ -13,6 +11,7 @@ from typing import Any
 from .. import text
 from ..errors import ModelError, at_place
 from ..model import Model
+from ..worker import working
 from . import search, verify
 
 POINTS = ("disease-free", "endemic")
@@ -84,27 +83,18 @@ def prove_stability(
 
 def _work_until(deadline: float, proof: Proof, candidate: Mapping[str, float] | None) -> None:
     """Only a process of its own can be stopped in the middle of a call to FLINT."""
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    inbox, outbox = context.Pipe(duplex=False)
-    worker = context.Process(target=_work, args=(outbox, proof, candidate), daemon=True)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
-        worker.start()
-    outbox.close()
-    try:
-        while inbox.poll(max(deadline - time.monotonic(), 0)):
-            update = inbox.recv()
-            if update is None:
-                return
-            if isinstance(update, Exception):
-                raise update
-            vars(proof).update(update)
-    except EOFError:
-        proof.tried[-1] = proof.tried[-1].replace("by the time limit", "by the operating system")
-    finally:
-        worker.kill()
-        worker.join()
-        inbox.close()
+    with working(_work, proof, candidate) as inbox:
+        try:
+            while inbox.poll(max(deadline - time.monotonic(), 0)):
+                update = inbox.recv()
+                if update is None:
+                    return
+                if isinstance(update, Exception):
+                    raise update
+                vars(proof).update(update)
+        except EOFError:
+            last = proof.tried[-1]
+            proof.tried[-1] = last.replace("by the time limit", "by the operating system")
 
 
 def _work(outbox: Connection, proof: Proof, candidate: Mapping[str, float] | None) -> None:
