@@ -71,9 +71,16 @@ class Run:
         rates = self.system.rates(healthy, p, np.linspace(self.t, end, 1000))
         return bool(rates[self.system.infected].any())
 
-    def _rates(self, carried: np.ndarray, p: list[float], t: float) -> np.ndarray:
+    def _rates(self, carried: np.ndarray, p: np.ndarray, t: float) -> np.ndarray:
         rates, sick = self.system.rates.listed, self.system.infected
         if self.depth is None:
+            # Python's floats are faster, but raise or turn complex where NumPy's give inf or NaN.
+            try:
+                result = np.array(rates(carried.tolist(), p.tolist(), float(t)))
+                if result.dtype == float:
+                    return result
+            except (ArithmeticError, TypeError):
+                pass
             return np.array(rates(carried, p, t), float)
         mix, true = carried[:-1], carried[:-1].copy()
         true[sick] *= np.exp(min(carried[-1], 2))
@@ -85,18 +92,18 @@ class Run:
 
     def _leg(self, p: np.ndarray, end: float, times: np.ndarray, states: list) -> None:
         """Step until `end`, or until the tolerances no longer suit the state."""
-        begin, span, values, count = self.t, end - self.t, list(p), len(self.x)
+        begin, span, count = self.t, end - self.t, len(self.x)
         sizes = np.abs(self.x)
         real = sizes > self.noise
         tolerance = _TOLERANCE * np.where(real, sizes, sizes[real].min(initial=1.0))
         tolerance = np.maximum(tolerance, self.noise * 1e-8)
         restart_below = np.where(real, _RESTART * sizes, 0)
-        rates = self._rates(self._carried(), values, begin)[:count]
+        rates = self._rates(self._carried(), p, begin)[:count]
         self._check(rates)
         speed = (np.abs(rates) / (tolerance + RELATIVE_ERROR * sizes)).max()
         # The leg has its own clock, so that its first steps can be smaller than a digit of `begin`.
         solver = scipy.integrate.LSODA(
-            lambda t, carried: self._rates(carried, values, begin + t),
+            lambda t, carried: self._rates(carried, p, begin + t),
             0.0,
             self._carried(),
             span,

@@ -1,5 +1,6 @@
 """A paper's formulas and its numbers share no work, so two processes can take one kind each."""
 
+import os
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
@@ -13,14 +14,14 @@ _WORTH_A_PROCESS = 5
 
 
 def outcomes(paper: Paper) -> list[Outcome]:
-    """`paper.outcomes()`, sooner where a process can be forked."""
+    """`paper.outcomes()`, sooner where a process can be forked onto a second core."""
     formulas = [
         claim.id
         for claim in paper.claims.values()
         if claim.verdict != "uncheckable"
         and judge.is_formula(claim, paper.scenario(claim.scenario).model)
     ]
-    if not CAN_FORK or len(formulas) < _WORTH_A_PROCESS:
+    if not CAN_FORK or len(os.sched_getaffinity(0)) < 2 or len(formulas) < _WORTH_A_PROCESS:
         return paper.outcomes()
     with working(_send, paper, formulas) as inbox, suppress(EOFError):
         for claim_id in paper.claims:

@@ -4,6 +4,7 @@ import sys
 
 import nbformat
 import pytest
+from example_paper import PAST_A_LIMIT
 
 import epikit as ek
 from epikit.cli import main
@@ -69,29 +70,34 @@ def test_flows_may_use_a_pasted_arrow():
     assert str(ek.Model.from_flows("S → I : β·S·I\nI → : γ·I", ["I"]).r0()) == "N*beta/gamma"
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        ("gamma*I - mu*R", "9^9^9"),
-        ("gamma*I - mu*R", "((R^99)^99)^99"),
-        ("gamma*I - mu*R", "exp(9^90*log(9))"),
-        ("gamma*I - mu*R", "1e999999999"),
-        ("gamma*I - mu*R", "(" * 5000 + "R" + ")" * 5000),
-        ("gamma*I - mu*R", "R + " * 20_000 + "R"),
-        ("mu = 0.01", "mu = " + "[" * 5000),
-        ("An example", "x" * 1_000_000),
-        ('"S + I + R"', '"S + I + R", a = "9^99", b = "a^99", c = "b^99"'),
-        (
-            '"S + I + R"',
-            '"S + I + R", a0 = "S"' + "".join(f', a{k + 1} = "a{k}*(1 + a{k})"' for k in range(35)),
-        ),
-        ("[parameters]", "".join(f'X{k} = "0"\n' for k in range(500)) + "[parameters]"),
-    ],
-    ids=range(11),
-)
+@pytest.mark.parametrize("change", PAST_A_LIMIT, ids=range(len(PAST_A_LIMIT)))
 def test_input_past_a_limit_is_refused(paper_file, change):
     with pytest.raises(ek.ModelError, match="limit"):
         ek.load_paper(paper_file("", change))
+
+
+@pytest.mark.parametrize("command", [["check"], ["new", "-o", "draft.ipynb"]])
+def test_a_refusal_waits_for_no_slow_library(paper_file, tmp_path, command):
+    path = paper_file("", ("0.476", "9^9^9"))
+    result = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "epikit", *command, path],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert result.returncode == 2 and "past the limit" in result.stderr and "sympy" in imported
+    assert not [name for name in imported if name.startswith(("pandas", "scipy.linalg"))]
+
+
+def test_every_public_name_is_there():
+    assert set(ek.__all__) < set(dir(ek))
+    assert all(getattr(ek, name).__name__ == name for name in dir(ek))
+
+
+def test_an_abbreviation_must_be_a_formula(paper_file, capsys):
+    status, message = check(paper_file('[abbreviations]\nk = ["gamma + mu"]'), capsys)
+    assert status == 2 and "[abbreviations]: k: expected text in quotes" in message
 
 
 def test_init_writes_a_paper_that_checks_and_overwrites_nothing(tmp_path):

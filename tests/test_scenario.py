@@ -105,3 +105,9 @@ def test_bad_runs_are_named(arguments, message):
 def test_a_failing_solver_names_the_day_and_the_compartment(method):
     with pytest.raises(ek.ModelError, match=r"solver failed on day (1|0\.99).*in X"):
         ek.Model.from_flows("-> X : X^2").at({}, {"X": 1}).simulate([0, 2], **method)
+
+
+@pytest.mark.parametrize("rate", ["1/(X - 1e9)", "(1 - X)^0.3", "sin((1/X - 1)^0.3)", "X^50"])
+def test_a_rate_with_no_real_value_stops_the_run(rate):
+    with pytest.raises(ek.ModelError, match="on day 0, in X: the solution is not finite"):
+        ek.Model.from_equations({"X": rate}).at({}, {"X": 1e9}).simulate([1])
