@@ -1,12 +1,15 @@
 """`epikit check` on each paper and on input past the limits, and a large model."""
 
+import statistics
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import epikit as ek
 from tests.example_paper import PAST_A_LIMIT, example
 
-from .measure import python, report
+from .measure import python, report, timed
 
 LARGE = """
 from tests.models import age_structured
@@ -16,10 +19,15 @@ model.at(values).sensitivity()
 
 
 def refusal(change: tuple[str, str]) -> float:
+    """Seconds from the start of the command to its error message: the median of three."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "paper.toml")
         path.write_text(example("", change), "utf-8")
-        return python("-m", "epikit", "check", path, status=2)[0]
+        command = [sys.executable, "-m", "epikit", "check", path]
+        runs = [timed(subprocess.run, command, capture_output=True, text=True) for _ in range(3)]
+    if not all("limit" in result.stderr for _, result in runs):
+        raise RuntimeError(f"not refused: {change[1][:40]}")
+    return statistics.median(seconds for seconds, _ in runs)
 
 
 def run() -> None:

@@ -18,19 +18,16 @@ def timed(work: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[f
     return time.perf_counter() - start, result
 
 
-def python(*arguments: Any, status: int = 0) -> tuple[float, float]:
+def python(*arguments: Any) -> tuple[float, float]:
     """Seconds and peak megabytes of a new Python process, with all that it starts."""
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(
-        [sys.executable, *map(str, arguments)],
-        cwd=ROOT,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL if status else None,
+        [sys.executable, *map(str, arguments)], cwd=ROOT, stdout=subprocess.DEVNULL
     )
     while process.poll() is None:
         peak = max(peak, _memory([process]))
         time.sleep(0.05)
-    if process.returncode != status:
+    if process.returncode:
         raise RuntimeError(f"{arguments} ended with status {process.returncode}")
     return time.perf_counter() - start, peak / 1e6
 

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 VERDICTS = ("reproduced", "corrected", "differs", "uncheckable")
+POINTS = ("disease-free", "endemic")
+SCOPES = ("local", "global")
+STATUSES = ("proved", "refuted", "undecided")
 
 
 @dataclass(frozen=True)

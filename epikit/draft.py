@@ -14,10 +14,10 @@ from nbformat.v4 import new_code_cell, new_notebook
 from nbformat.v4 import new_markdown_cell as prose
 
 from . import files, notebooks
+from .claims import POINTS, SCOPES
 from .errors import ModelError
 from .paper import SHELF, Paper
 from .proofs import prove_stability
-from .proofs.proof import POINTS, SCOPES
 
 _PROOF_SECONDS = 8
 _LARGEST_DRAWN = 20

@@ -17,11 +17,12 @@ from .claims import Change, Claim, Finding, Outcome
 from .errors import CheckError, ModelError, at_place
 from .layers import Layers
 from .output import emit
-from .proofs import Proof, prove_stability
 from .scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .proofs import Proof
 
 SHELF = Path(__file__).parent / "papers"
 
@@ -220,6 +221,8 @@ class Paper:
 
     def prove(self, point: str, scope: str = "local") -> Proof:
         """Decide a theorem on record, and raise CheckError unless it gets its recorded status."""
+        from .proofs import prove_stability
+
         if (point, scope) not in self.theorems:
             raise ModelError(f"{self.key} records no {scope} theorem on the {point} point")
         theorem = self.theorems[point, scope]

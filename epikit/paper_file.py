@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from . import files, names, text
-from .claims import VERDICTS, Change, Claim, Theorem
+from .claims import POINTS, SCOPES, STATUSES, VERDICTS, Change, Claim, Theorem
 from .errors import ModelError, at_place
-from .proofs.proof import POINTS, SCOPES, STATUSES
 from .scenario import Labels, Note
 
 FORMAT = 1

@@ -12,9 +12,8 @@ from sphinx.util.docutils import SphinxDirective
 
 import epikit as ek
 from epikit import reports
-from epikit.claims import VERDICTS
+from epikit.claims import POINTS, SCOPES, VERDICTS
 from epikit.output import escape, html_table
-from epikit.proofs.proof import POINTS, SCOPES
 
 load = cache(ek.load_paper)
 

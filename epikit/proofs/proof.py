@@ -9,14 +9,11 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from .. import text
+from ..claims import POINTS, SCOPES
 from ..errors import ModelError, at_place
 from ..model import Model
 from ..worker import working
 from . import search, verify
-
-POINTS = ("disease-free", "endemic")
-SCOPES = ("local", "global")
-STATUSES = ("proved", "refuted", "undecided")
 
 
 @dataclass
