@@ -10,7 +10,9 @@ import epikit as ek
 from epikit import judge
 from epikit.explain import explain
 
-TRIALS, NEEDED = 100, 90
+# The search was tuned on seeds below 100, so they would not be a fair test.
+SEEDS = range(1000, 1100)
+NEEDED = 90
 
 
 def misprint(value: float, rng: random.Random) -> float:
@@ -75,7 +77,7 @@ def trial(seed: int, key: str, document: dict) -> bool:
 
 def run() -> None:
     documents = {key: sound_document(key) for key in ek.paper_keys()}
-    keys = [list(documents)[seed % len(documents)] for seed in range(TRIALS)]
+    keys = [list(documents)[seed % len(documents)] for seed in SEEDS]
     with ProcessPoolExecutor() as pool:
-        found = sum(pool.map(trial, range(TRIALS), keys, map(documents.get, keys)))
-    print(f"  the true cause came first in {found} of {TRIALS}; {NEEDED} are needed")
+        found = sum(pool.map(trial, SEEDS, keys, map(documents.get, keys)))
+    print(f"  the true cause came first in {found} of {len(SEEDS)}; {NEEDED} are needed")
