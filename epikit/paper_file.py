@@ -57,6 +57,9 @@ def read_document(path: Path) -> dict[str, Any]:
         raise ModelError(_explain_syntax(source, str(error))) from None
     except (RecursionError, ValueError):
         raise ModelError("a number or the nesting of brackets is past the limit") from None
+    for key in ("format", "year"):
+        if isinstance(typed := document.get(key), str) and re.fullmatch(r" *\d{1,9} *", typed):
+            document[key] = int(typed)
     version = document.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise ModelError(

@@ -99,6 +99,11 @@ def test_claims_without_the_means_to_hold(paper_file):
     assert ek.load_paper(no_start).outcome("x").verdict == "uncheckable"
 
 
+def test_format_and_year_may_be_quoted_like_any_number(paper_file):
+    quoted = paper_file("", ("format = 1", 'format = "1"'), ("year = 2023", 'year = "2023"'))
+    assert ek.load_paper(quoted).year == 2023
+
+
 def test_a_scenario_can_change_the_model(paper_file):
     extra = "[scenarios.fixed]\nmodel = { where = {} }\nparameters = { N = 500 }\n"
     assert ek.load_paper(paper_file(extra)).scenario("fixed").r0() == pytest.approx(0.6 / 0.11)
@@ -108,6 +113,7 @@ def test_a_scenario_can_change_the_model(paper_file):
     ("change", "message"),
     [
         (("format = 1", "format = 2"), "format = 2 is later"),
+        (("format = 1", 'format = "2"'), "format = 2 is later"),
         (("gamma = 0.1\n", ""), r"uses 'gamma', which \[parameters\] lacks"),
         (("gamma = 0.1\n", "gamma = -0.1\n"), "gamma: -0.1 is negative"),
         (("gamma = 0.1\n", "gamma = 0,1\n"), "line 18.*Write 0.1"),
