@@ -32,8 +32,11 @@ _NAMES = {
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names.split()}
 _EXTRAS = {
-    **dict.fromkeys(("figures", "diagram", "stability_figures"), "notebook"),
-    **dict.fromkeys(("uncertainty", "explorer"), "notebook"),
+    "figures": "notebook",
+    "diagram": "notebook",
+    "stability_figures": "notebook",
+    "uncertainty": "notebook",
+    "explorer": "notebook",
     "sbml": "sbml",
 }
 

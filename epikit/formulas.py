@@ -32,8 +32,9 @@ def write_in_full(matrix: sp.Matrix, model: Model, abbreviations: Mapping[str, s
     """Put in the paper's abbreviations and the model's. R0 and the compartments stay."""
     full = _written_out(model, tuple(abbreviations.items()))
     result = matrix.applyfunc(lambda entry: model.expand(text.substitute(entry, full)))
+    known = _known(model)
     for symbol in result.free_symbols - {sp.Symbol("N")}:
-        names.resolve(symbol, _known(model), "symbol")
+        names.resolve(symbol, known, "symbol")
     return result
 
 
