@@ -1,26 +1,36 @@
+PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: book test test-wheel lint lab notebooks pdf benchmark lock
+.PHONY: book test test-quick test-wheel lint browser lab notebooks pdf benchmark lock
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
 
-test: $(READY)
+test: browser
+	$(MAKE) --jobs 2 book lint test-wheel
 	$(BIN)/pytest -n auto
+
+test-quick: $(READY)
+	$(BIN)/pytest -n auto tests -m "not browser and not notebook"
 
 # The bare package, from a wheel, in a new environment outside the checkout.
 test-wheel: $(READY)
-	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
-	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$scratch" . && \
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && mkdir "$$scratch/source" && \
+	cp -R epikit pyproject.toml README.md LICENSE "$$scratch/source" && \
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$scratch" "$$scratch/source" && \
 	$(BIN)/python -m venv "$$scratch/env" && cd "$$scratch" && \
-	env/bin/pip install --quiet --no-compile -c "$(CURDIR)/requirements.txt" epikit-*.whl && \
+	env/bin/pip install --quiet --no-compile -c "$(CURDIR)/requirements.txt" *.whl && \
 	env/bin/epikit check rois2021 && env/bin/epikit init paper.toml && env/bin/epikit check paper.toml
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+browser: $(READY)
+	@$(BIN)/python book/ext/browser.py
 
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks
@@ -30,11 +40,11 @@ NOTEBOOKS ?= $(wildcard book/*.ipynb notebooks/*.ipynb notebooks/assignments/*.i
 notebooks: $(READY)
 	$(BIN)/python book/ext/store_outputs.py $(NOTEBOOKS)
 
-pdf: $(READY)
+pdf: browser
 	$(BIN)/jupyter-book build . --builder singlehtml --warningiserror --keep-going
 	$(BIN)/python book/ext/print_pdf.py _build/singlehtml/book/index.html _build/book.pdf
 
-benchmark: $(READY)
+benchmark: browser
 	$(BIN)/python -m benchmarks
 
 # Needs uv.
@@ -42,8 +52,11 @@ lock:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate \
 		--custom-compile-command "make lock" --quiet -o requirements.txt
 
+# Version 0.1 was installed under the name epikit, and owns the same files.
 $(READY): requirements.txt pyproject.toml
-	test -d .venv || python3 -m venv .venv
+	test -x $(BIN)/pip || $(PYTHON) book/ext/system_packages.py .venv
+	rm -rf epikit.egg-info
+	$(BIN)/python -m pip uninstall --quiet --quiet --yes epikit
 	$(BIN)/python -m pip install --quiet -r requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps -e .
 	touch $@

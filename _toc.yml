@@ -29,5 +29,6 @@ parts:
       - file: book/paper-file
       - file: book/sbml
       - file: book/api
+      - file: book/contributing
       - file: book/maintaining
       - file: book/references

@@ -15,6 +15,7 @@ from scipy.integrate import solve_ivp
 from threadpoolctl import threadpool_limits
 
 import epikit as ek
+from epikit.system.compiled import compile_system
 
 from .measure import python, report
 
@@ -30,7 +31,10 @@ Solver = Callable[[np.ndarray, float], np.ndarray]
 
 def rivals(scenario: ek.Scenario) -> dict[str, tuple[Solver, float]]:
     """Each with how many times as fast we must be."""
-    rates, start = scenario.model.system.rates.listed, np.array(list(scenario.initial.values()))
+    rates, start = (
+        compile_system(scenario.system).rates.listed,
+        np.array(list(scenario.initial.values())),
+    )
     smallest = start[start > 0].min()
     with tempfile.TemporaryDirectory() as folder:
         scenario.to_sbml(Path(folder, "model.xml"))

@@ -1,8 +1,9 @@
 """A redraw of each chapter's explorer, at the paper's values."""
 
+from browser import chromium
+
 import epikit as ek
-from book.ext.browser import chromium
-from epikit.explorer.page import explorer_html
+from epikit.display.explorer.page import explorer_html
 
 from .measure import report
 

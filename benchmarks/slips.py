@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
 
 import epikit as ek
-from epikit import judge
-from epikit.explain import explain
+from epikit.checking import judge
+from epikit.checking.causes import explain
 
 # The search was tuned on seeds below 100, so they would not be a fair test.
 SEEDS = range(1000, 1100)

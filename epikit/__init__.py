@@ -1,78 +1,53 @@
 """Published epidemic models, reproduced and checked by machine."""
 
+# ruff: noqa: F401
+
 import importlib
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
-from .errors import CheckError, ModelError, ModelWarning
+from . import moved
+from .errors import CheckError, ModelError, ModelWarning, needing
 
 if TYPE_CHECKING:
-    from .exact import factor
-    from .formulas import characteristic_coefficients, hurwitz_determinant
+    from .analysis.hurwitz import characteristic_coefficients, hurwitz_determinant
+    from .checking.paper import Paper, load_paper, paper_keys
+    from .display.derivation import check_equal, check_positive, show, table
     from .model import Model
-    from .paper import Paper, load_paper, paper_keys
-    from .proofs import Proof, prove_stability
+    from .proofs.proof import Proof, prove_stability
     from .scenario import Scenario
-    from .steps import check_equal, check_positive, show, table
+    from .system.rational import factor
 
 # A module loads on first use: its libraries are slow to import, and some are optional.
 _NAMES = {
-    "exact": "factor",
-    "formulas": "characteristic_coefficients hurwitz_determinant",
-    "model": "Model",
-    "paper": "Paper load_paper paper_keys",
-    "proofs": "Proof prove_stability",
-    "scenario": "Scenario",
-    "steps": "check_equal check_positive show table",
-    "figures": "setup figure plot_run plot_runs plot_sensitivity plot_bands",
-    "diagram": "plot_diagram",
-    "stability_figures": "plot_oscillation plot_stability_map",
-    "uncertainty": "around draw prcc sobol",
-    "explorer": "explore",
-    "sbml": "load_sbml",
+    "system.rational": "factor",
+    "analysis.hurwitz": "characteristic_coefficients hurwitz_determinant",
+    "analysis.uncertainty": "draw prcc sobol",
+    "model": "Model load_sbml",
+    "scenario": "Scenario around",
+    "proofs.proof": "Proof prove_stability",
+    "display.derivation": "check_equal check_positive show table",
+    "display.figures": "setup figure plot_run plot_runs plot_sensitivity plot_bands",
+    "display.diagram": "plot_diagram",
+    "display.stability_figures": "plot_oscillation plot_stability_map",
+    "display.explorer": "explore",
+    "checking.paper": "Paper load_paper paper_keys",
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names.split()}
-_EXTRAS = {
-    "figures": "notebook",
-    "diagram": "notebook",
-    "stability_figures": "notebook",
-    "uncertainty": "notebook",
-    "explorer": "notebook",
-    "sbml": "sbml",
-}
 
-__all__ = [
-    "CheckError",
-    "Model",
-    "ModelError",
-    "ModelWarning",
-    "Paper",
-    "Proof",
-    "Scenario",
-    "characteristic_coefficients",
-    "check_equal",
-    "check_positive",
-    "factor",
-    "hurwitz_determinant",
-    "load_paper",
-    "paper_keys",
-    "prove_stability",
-    "show",
-    "table",
-]
+# `import *` takes only what needs no extra.
+_PLOTTING = ("display.figures", "display.diagram", "display.stability_figures", "display.explorer")
+__all__ = ["CheckError", "ModelError", "ModelWarning"]
+__all__ += [name for name, module in _MODULES.items() if module not in _PLOTTING]
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'epikit' has no attribute '{name}'")
-    module = _MODULES[name]
-    try:
-        return getattr(importlib.import_module(f".{module}", __name__), name)
-    except ModuleNotFoundError as error:
-        if module not in _EXTRAS:
-            raise
-        raise ModuleNotFoundError(
-            f"epikit.{name} needs {error.name}: install epikit with its `{_EXTRAS[module]}` extra"
-        ) from error
+    with needing("notebook") if _MODULES[name] in _PLOTTING else nullcontext():
+        return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

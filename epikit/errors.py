@@ -16,6 +16,10 @@ class ModelWarning(UserWarning):
     """The answer follows from the input, but is probably not what was meant."""
 
 
+class MissingExtra(ModuleNotFoundError):
+    """An optional library is not installed."""
+
+
 @contextmanager
 def at_place(place: str) -> Iterator[None]:
     """Put `place` in front of any ModelError raised inside."""
@@ -23,3 +27,16 @@ def at_place(place: str) -> Iterator[None]:
         yield
     except ModelError as error:
         raise type(error)(f"{place}: {error}") from None
+
+
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Say which extra brings a library that turns out to be missing."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise MissingExtra(
+            f'this needs {error.name}: in a clone, run pip install ".[{extra}]". The distribution '
+            'is "epidemic-models-checked"; "epikit" on PyPI is unrelated',
+            name=error.name,
+        ) from error

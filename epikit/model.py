@@ -1,27 +1,22 @@
-"""A compartmental model: its flows, its equations, and the door to everything else."""
+"""A compartmental model. Its methods hand over to `system` and `analysis`."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import sympy as sp
 
-from . import names, text
-from .errors import ModelError, at_place
-from .flows import Flow, balance, read_flows, recover_flows
-from .names import BySymbol, Equations
-
-if TYPE_CHECKING:
-    from .numeric import System
-    from .scenario import Scenario
-    from .threshold import NextGeneration
-
-MAX_COMPARTMENTS = 500
-MAX_EXPANDED_SIZE = 200_000
+from .analysis import next_generation, symbolic_equilibria
+from .analysis.next_generation import NextGeneration
+from .errors import needing
+from .scenario import Scenario
+from .system.equations import System, from_equations, from_flows
+from .system.proportions import in_proportions
+from .system.typesetting import BySymbol
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,17 +26,19 @@ class Model:
     Make one with `from_flows` or `from_equations`.
     """
 
-    written: Equations
-    """The right-hand sides, with the abbreviations left in."""
-    infected: tuple[str, ...] = ()
-    where: BySymbol = field(default_factory=BySymbol)
-    fractions: tuple[str, ...] = ()
-    stated_flows: tuple[Flow, ...] | None = None
-    stated_infections: BySymbol | None = None
-    stated_disease_free: BySymbol = field(default_factory=BySymbol)
-    proportions: bool = False
-    also_uses: tuple[sp.Expr, ...] = ()
-    """Formulas outside the equations, such as those of events, whose parameters count too."""
+    system: System
+
+    def __getattr__(self, name: str) -> Any:
+        """`compartments`, `parameters`, `states`, `infected` and the like are the system's."""
+        if name == "system" or name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.system, name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(n for n in dir(self.system) if not n.startswith("_"))]
+
+    equations = property(lambda self: self.system.equations, doc=System.equations.__doc__)
+    flows = property(lambda self: self.system.flows, doc=System.flows.__doc__)
 
     @classmethod
     def from_flows(
@@ -55,12 +52,7 @@ class Model:
         fractions: Sequence[str] | None = None,
     ) -> Model:
         """A model from lines of the form `S -> I : beta*S*I/N`. An empty end is the outside."""
-        symbols = text.Symbols()
-        read = tuple(read_flows(flows, symbols))
-        compartments = dict.fromkeys(end for flow in read for end in flow[:2] if end)
-        check_count(len(compartments))
-        model = cls(Equations(balance(read, compartments)), stated_flows=read)
-        return model._with(symbols, infected, where, new_infections, disease_free, fractions)
+        return cls(from_flows(flows, infected, where, new_infections, disease_free, fractions))
 
     @classmethod
     def from_equations(
@@ -74,260 +66,66 @@ class Model:
         fractions: Sequence[str] | None = None,
     ) -> Model:
         """A model from its right-hand sides, by compartment."""
-        symbols = text.Symbols()
-        check_count(len(equations))
-        model = cls(Equations(read_formulas(equations, symbols, "equations")))
-        return model._with(symbols, infected, where, new_infections, disease_free, fractions)
+        return cls(
+            from_equations(equations, infected, where, new_infections, disease_free, fractions)
+        )
 
     @classmethod
     def from_sbml(
         cls, path: str | os.PathLike[str], infected: Sequence[str] | None = None
     ) -> Model:
         """The equations of an SBML file. `load_sbml` gives its values and events too."""
-        from .sbml import read_model
+        with needing("sbml"):
+            from .sbml.read import read_system
 
-        return read_model(path, infected)
-
-    def _with(
-        self,
-        symbols: text.Symbols,
-        infected: Sequence[str] | None,
-        where: Mapping[str, Any] | None,
-        new_infections: Mapping[str, Any] | None,
-        disease_free: Mapping[str, Any] | None,
-        fractions: Sequence[str] | None,
-    ) -> Model:
-        sick = pick(infected, self.compartments, "infected", "compartment")
-        short = read_formulas(where or {}, symbols, "where")
-        for symbol in [*short, text.TIME]:
-            if symbol in self.written:
-                other = "time" if symbol == text.TIME else "an abbreviation in `where`"
-                raise ModelError(f"'{symbol}' is a compartment, so it cannot be {other} too")
-        infections = read_formulas(new_infections or {}, symbols, "new_infections")
-        pick(infections, sick, "new_infections", "infected compartment")
-        point = read_formulas(disease_free or {}, symbols, "disease_free")
-        pick(point, self.compartments, "disease_free", "compartment")
-        model = replace(
-            self,
-            infected=sick,
-            where=short,
-            stated_infections=infections or None,
-            stated_disease_free=point,
-        )
-        return replace(model, fractions=pick(fractions, model.parameters, "fractions", "parameter"))
-
-    @cached_property
-    def compartments(self) -> tuple[str, ...]:
-        return tuple(symbol.name for symbol in self.written)
-
-    @cached_property
-    def states(self) -> tuple[sp.Symbol, ...]:
-        """The compartments as symbols."""
-        return tuple(self.written)
-
-    @cached_property
-    def parameters(self) -> tuple[str, ...]:
-        formulas = [
-            *self.equations.values(),
-            *map(self.expand, self.also_uses),
-            *(self.expand(flow.rate) for flow in self.stated_flows or ()),
-            *map(self.expand, (self.stated_infections or {}).values()),
-            *map(self.expand, self.stated_disease_free.values()),
-        ]
-        used = set().union(*(formula.free_symbols for formula in formulas))
-        return tuple(sorted(symbol.name for symbol in used - {*self.states, text.TIME}))
-
-    @cached_property
-    def equations(self) -> Equations:
-        """The right-hand sides, with the abbreviations written out."""
-        return Equations({x: self.expand(rate) for x, rate in self.written.items()})
-
-    @cached_property
-    def flows(self) -> tuple[Flow, ...]:
-        """The flows as stated, or else as recovered from the equations."""
-        if self.stated_flows is not None:
-            return self.stated_flows
-        varying = {*self.states, text.TIME}
-        # Totals stay folded, so that beta*S*I/N is one term. Other abbreviations may hide flows.
-        kept = {s for s, value in self._expansions.items() if self._is_total(value)}
-        unfolded = {s: value for s, value in self._expansions.items() if s not in kept}
-        equations = {x: rate.xreplace(unfolded) for x, rate in self.written.items()}
-        return tuple(recover_flows(equations, varying | kept))
-
-    def _is_total(self, value: sp.Expr) -> bool:
-        return bool(value.is_Add and all(term in self.written for term in value.args))
-
-    @cached_property
-    def new_infections(self) -> BySymbol:
-        """The rate at which new cases appear in each infected compartment."""
-        if not self.infected:
-            raise ModelError("`infected` names no compartment, so the model can only be simulated")
-        if self.stated_infections is not None:
-            found = {x: self.stated_infections.get(sp.Symbol(x), sp.S.Zero) for x in self.infected}
-        else:
-            found = {x: self._default_infections(x) for x in self.infected}
-        if all(rate == 0 for rate in found.values()):
-            raise ModelError(
-                f"nothing flows from an uninfected compartment into {', '.join(self.infected)}: "
-                "check `infected`, or give `new_infections`"
-            )
-        return BySymbol({sp.Symbol(x): self.expand(rate) for x, rate in found.items()})
-
-    def _default_infections(self, name: str) -> sp.Expr:
-        inflows = [flow for flow in self.flows if flow.target == name]
-        contacts = [f.rate for f in inflows if f.source and f.source not in self.infected]
-        outside = [flow.rate for flow in inflows if flow.source is None]
-        if outside and not contacts and self.stated_flows is None:
-            # Where the susceptibles are eliminated, as in beta*I*(1 - I), take the whole term.
-            terms = sp.Add.make_args(self.written[name])
-            outside = [term for term in terms if term.as_coeff_Mul()[0] > 0]
-        return sp.Add(*contacts, *filter(self._is_contact, outside))
-
-    def _is_contact(self, rate: sp.Expr) -> bool:
-        """Whether a rate multiplies compartments together, unlike births or shedding."""
-        factors = sp.Mul.make_args(sp.numer(self.expand(rate)))
-        varying = [f for f in factors if not f.free_symbols.isdisjoint(self.states)]
-        return len(varying) > 1
-
-    @cached_property
-    def _expansions(self) -> dict[sp.Symbol, sp.Expr]:
-        return write_out(self.where, "where")
-
-    def expand(self, formula: sp.Expr) -> sp.Expr:
-        """Write out the abbreviations in a formula."""
-        return text.substitute(formula, self._expansions)
-
-    def parse(self, formula: str) -> sp.Expr:
-        """Read a formula in the model's own symbols."""
-        known = [*self.compartments, *self.parameters, *map(str, self.where)]
-        return text.parse(formula, text.Symbols(known))
+        return cls(read_system(Path(path), infected))
 
     def jacobian(self, block: Sequence[str] | None = None) -> sp.Matrix:
         """The Jacobian, or its rows and columns for the compartments in `block`."""
-        chosen = pick(block, self.compartments, "block", "compartment") or self.compartments
-        states = [sp.Symbol(name) for name in chosen]
-        return sp.Matrix([self.equations[x] for x in states]).jacobian(states)
-
-    @cached_property
-    def depends_on_time(self) -> bool:
-        return any(rate.has(text.TIME) for rate in self.equations.values())
-
-    def require_autonomous(self) -> None:
-        if self.depends_on_time:
-            raise ModelError("the model depends on time `t`, which is allowed in simulations only")
-
-    # The layers above this one are imported on use.
+        return self.system.jacobian(block)
 
     def disease_free_equilibrium(self) -> BySymbol:
         """The equilibrium that attracts when nobody is infected."""
-        from .disease_free import disease_free_equilibrium
-
-        return BySymbol(disease_free_equilibrium(self))
+        return BySymbol(symbolic_equilibria.disease_free_equilibrium(self.system))
 
     def next_generation(self) -> NextGeneration:
         """The matrices F, V and K = F V⁻¹, in the order of `infected`."""
-        from .threshold import next_generation
-
-        return next_generation(self)
+        return next_generation.next_generation(self.system)
 
     def r0(self) -> sp.Expr:
         """The spectral radius of the next-generation matrix."""
-        from .threshold import r0
-
-        return r0(self)
+        return next_generation.r0(self.system)
 
     def sensitivity(self) -> BySymbol:
         """The normalised index (p/R0) ∂R0/∂p of every parameter p."""
-        from .threshold import sensitivity
-
-        return sensitivity(self)
+        return next_generation.sensitivity(self.system)
 
     def endemic_equilibrium(self) -> BySymbol:
         """The one equilibrium at which every infected compartment is positive."""
-        from .endemic import endemic_equilibrium
-
-        return BySymbol(endemic_equilibrium(self))
+        return BySymbol(symbolic_equilibria.endemic_equilibrium(self.system))
 
     def in_proportions(self) -> Model:
         """The model for each compartment's share of the population, under the same names."""
-        from .proportions import in_proportions
-
-        return in_proportions(self)
+        return self if self.proportions else Model(in_proportions(self.system))
 
     def at(self, values: Mapping[Any, Any], initial: Mapping[Any, Any] | None = None) -> Scenario:
         """The model with numbers for its parameters and, for simulations, a starting state."""
-        from .scenario import Scenario
-
         return Scenario(self, values, initial)
-
-    @cached_property
-    def system(self) -> System:
-        """The equations as fast numeric functions."""
-        from .numeric import System
-
-        return System(self)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Compiled functions cannot be sent to another process. They are made again there.
-        return {key: value for key, value in vars(self).items() if key != "system"}
 
     def __repr__(self) -> str:
         return f"Model({', '.join(self.compartments)}; infected: {', '.join(self.infected)})"
 
     def _repr_latex_(self) -> str:
-        return self.written._repr_latex_()
+        return self.system.written._repr_latex_()
 
 
-def check_count(compartments: int) -> None:
-    if not 0 < compartments <= MAX_COMPARTMENTS:
-        raise ModelError(
-            f"a model needs at least one compartment, and the limit is {MAX_COMPARTMENTS}; "
-            f"this one has {compartments}"
-        )
+def load_sbml(path: str | os.PathLike[str], infected: Sequence[str] | None = None) -> Scenario:
+    """A scenario with the file's ids, values, initial state and events.
 
+    Without `infected` it can only be simulated.
+    """
+    with needing("sbml"):
+        from .sbml.read import read_setting
 
-def read_formulas(formulas: Mapping[str, Any], symbols: text.Symbols, place: str) -> BySymbol:
-    """Parse a table of formulas by name."""
-    if not isinstance(formulas, Mapping):
-        raise ModelError(f"{place}: expected a table of formulas by name, not {formulas!r}")
-    with at_place(place):
-        keys = [symbols(str(name)) for name in formulas]
-    read = BySymbol()
-    for key, formula in zip(keys, formulas.values(), strict=True):
-        with at_place(f"{place}, {key}"):
-            if key in read:
-                raise ModelError("it is given twice")
-            read[key] = text.parse(formula, symbols)
-    return read
-
-
-def write_out(short: Mapping[sp.Symbol, sp.Expr], place: str) -> dict[sp.Symbol, sp.Expr]:
-    """Abbreviations with the earlier ones substituted, refusing any that would explode."""
-    full: dict[sp.Symbol, sp.Expr] = {}
-    sizes: dict[sp.Symbol, int] = {}
-    depths: dict[sp.Symbol, int] = {}
-    for symbol, formula in short.items():
-        with at_place(f"{place}, {symbol}"):
-            if early := sorted(
-                str(s) for s in formula.free_symbols if s in short and s not in full
-            ):
-                raise ModelError(f"it uses '{early[0]}', which must be defined before it")
-            sizes[symbol] = sum(sizes.get(node, 1) for node in sp.preorder_traversal(formula))
-            depths[symbol] = 1 + max((depths.get(s, 0) for s in formula.free_symbols), default=0)
-            if sizes[symbol] > MAX_EXPANDED_SIZE or depths[symbol] > text.MAX_NESTING:
-                raise ModelError(
-                    f"written out, it is past the limit of {MAX_EXPANDED_SIZE:,} terms "
-                    f"or {text.MAX_NESTING} levels of nesting"
-                )
-            full[symbol] = text.substitute(formula, full)
-    return full
-
-
-def pick(chosen: Iterable[Any] | None, known: Sequence[str], place: str, kind: str) -> tuple:
-    """The known names that a list spells, each once."""
-    if chosen is None:
-        return ()
-    with at_place(place):
-        if isinstance(chosen, str) or not isinstance(chosen, Iterable):
-            raise ModelError(f'expected a list of names, such as ["{chosen}"]')
-        return tuple(dict.fromkeys(names.resolve(name, known, kind) for name in chosen))
+    read = read_setting(Path(path), infected)
+    return Scenario(Model(read.system), read.values, read.initial, read.events)

@@ -11,9 +11,10 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 import epikit as ek
-from epikit import reports
-from epikit.claims import POINTS, SCOPES, VERDICTS
-from epikit.output import escape, html_table
+from epikit.checking import claim_tables
+from epikit.checking.claims import VERDICTS
+from epikit.display.output import escape, html_table
+from epikit.proofs.statements import POINTS, SCOPES
 
 load = cache(ek.load_paper)
 
@@ -54,7 +55,7 @@ class VerdictCounts(PaperDirective):
             link = f'<a href="{self.chapter(paper)}">{escape(cite(paper))}</a>'
             rows.append([link, *(str(counts[verdict]) for verdict in VERDICTS)])
         rows.append([f"All {total.total()} claims", *(f"<b>{total[v]}</b>" for v in VERDICTS)])
-        return [raw(html_table(["Paper", *map(reports.badge, VERDICTS)], rows))]
+        return [raw(html_table(["Paper", *map(claim_tables.badge, VERDICTS)], rows))]
 
 
 class VerdictPicture(PaperDirective):
@@ -66,8 +67,8 @@ class VerdictPicture(PaperDirective):
             outcomes = sorted(paper.outcomes(), key=lambda outcome: VERDICTS.index(outcome.verdict))
             counts = Counter(outcome.verdict for outcome in outcomes)
             squares = "".join(
-                f'<span style="background:{reports.VERDICT_COLOURS[o.verdict]}" '
-                f'title="{html.escape(o.claim.says)}">{reports.VERDICT_MARKS[o.verdict]}</span>'
+                f'<span style="background:{claim_tables.VERDICT_COLOURS[o.verdict]}" '
+                f'title="{html.escape(o.claim.says)}">{claim_tables.VERDICT_MARKS[o.verdict]}</span>'
                 for o in outcomes
             )
             summary = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
@@ -75,7 +76,7 @@ class VerdictPicture(PaperDirective):
                 f'<a href="#claims-of-{paper.key}">{escape(cite(paper))}</a>'
                 f'<div role="img" aria-label="{summary}">{squares}</div>'
             )
-        caption = f"One square for each claim: {' '.join(map(reports.badge, VERDICTS))}"
+        caption = f"One square for each claim: {' '.join(map(claim_tables.badge, VERDICTS))}"
         picture = f'<div class="ek-squares">{"".join(rows)}</div>'
         return [raw(f"<figure>{picture}<figcaption>{caption}</figcaption></figure>")]
 
@@ -87,12 +88,14 @@ class Scorecard(PaperDirective):
         sections: list[nodes.Node] = []
         for paper in self.papers():
             rows = [
-                reports.row(paper, outcome, link=self.chapter(paper, f"#claim-{outcome.claim.id}"))
+                claim_tables.row(
+                    paper.readings, outcome, link=self.chapter(paper, f"#claim-{outcome.claim.id}")
+                )
                 for outcome in paper.outcomes()
             ]
             section = nodes.section(ids=[f"claims-of-{paper.key}"])
             section += nodes.title(text=cite(paper))
-            section += raw(html_table(reports.HEADER, rows))
+            section += raw(html_table(claim_tables.HEADER, rows))
             sections.append(section)
         return sections
 

@@ -8,7 +8,7 @@ from sphinx.util.docutils import SphinxDirective
 
 import epikit as ek
 from epikit.course.folder import handout, write_json
-from epikit.output import escape
+from epikit.display.output import escape
 
 
 class PracticeCopies(SphinxDirective):

@@ -3,8 +3,10 @@
 import sys
 from pathlib import Path
 
-from epikit.notebooks import run_and_store
+import nbformat
+
+from epikit.checking.notebook_runner import run_and_store
 
 for name in sys.argv[1:]:
-    run_and_store(Path(name))
+    run_and_store(nbformat.read(name, 4), Path(name))
     print(f"Stored {name}")

@@ -84,10 +84,5 @@ def _run(notebook: Any, folder: Path, seconds: int, megabytes: int, started: lis
         )
         settings = {"NBGRADER_EXECUTION": "autograde", "OPENBLAS_NUM_THREADS": "1"}
         with open(os.devnull, "w") as nowhere:
-            client.execute(
-                cwd=str(folder),
-                env=os.environ | settings,
-                cleanup_kc=True,
-                stdout=nowhere,
-                stderr=nowhere,
-            )
+            quiet = {"stdout": nowhere, "stderr": nowhere}
+            client.execute(cwd=str(folder), env=os.environ | settings, cleanup_kc=True, **quiet)

@@ -9,10 +9,10 @@ from typing import Any
 
 import sympy as sp
 
-from .. import names, text
 from ..errors import ModelError
-from ..exact import is_zero
 from ..model import Model
+from ..system import names, parser
+from ..system.rational import is_zero
 
 Slips = Iterable[tuple[Any, str]]
 
@@ -127,7 +127,7 @@ def _same_word(answer: Any, option: Any) -> bool:
 
 def _number(answer: Any) -> float:
     try:
-        return text.number(answer)
+        return parser.number(answer)
     except ModelError:
         raise Hint("The answer must be one number.") from None
 
@@ -143,7 +143,7 @@ def _matrix(answer: Any, known: Sequence[str]) -> sp.Matrix:
     """Any way of writing a formula, in plain symbols and exact numbers."""
 
     def entry(value: Any) -> sp.Expr:
-        read = value if isinstance(value, sp.Expr) else text.parse(value)
+        read = value if isinstance(value, sp.Expr) else parser.parse(value)
         read = read.xreplace({f: sp.Rational(f"{float(f):.12g}") for f in read.atoms(sp.Float)})
         plain = {s: sp.Symbol(names.find(s.name, known) or s.name) for s in read.free_symbols}
         return read.xreplace(plain)

@@ -26,13 +26,8 @@ c = get_config()  # noqa: F821
 c.CourseDirectory.root = __import__("os").path.dirname(__import__("os").path.abspath(__file__))
 """
 # The steps of `nbgrader generate_assignment`, before and after the gradebook takes its copy.
-_HIDE_SOLUTIONS = (
-    "LockCells",
-    "ClearSolutions",
-    "ClearOutput",
-    "CheckCellMetadata",
-    "ComputeChecksums",
-)
+_CLEAR = ("LockCells", "ClearSolutions", "ClearOutput")
+_HIDE_SOLUTIONS = (*_CLEAR, "CheckCellMetadata", "ComputeChecksums")
 _HIDE_TESTS = ("ClearHiddenTests", "ClearMarkScheme", "ComputeChecksums")
 
 

@@ -71,9 +71,7 @@ def grade(root: Path, limits: Limits) -> list[Row]:
 
 def _owner(name: str, course: Course) -> str:
     """Whose folder this is, whatever its case."""
-    return next(
-        (student for student in course.students if student.casefold() == name.casefold()), name
-    )
+    return next((s for s in course.students if s.casefold() == name.casefold()), name)
 
 
 def _run(submission: Submission, stored: Path, limits: Limits) -> Submission:
@@ -99,10 +97,8 @@ def _run(submission: Submission, stored: Path, limits: Limits) -> Submission:
 def _record(course: Course, gradebook: Gradebook, student: str, key: str, found: Submission) -> Row:
     """Store the automatic marks. Marks and comments given by hand are never touched."""
     assignment = gradebook.find_assignment(key)
-    notes, is_known = (
-        list(found.notes),
-        any(s.student_id == student for s in assignment.submissions),
-    )
+    notes = list(found.notes)
+    is_known = any(s.student_id == student for s in assignment.submissions)
     if found.notebook is None and not is_known and notes == ["no submission"]:
         return Row(student, key, "0", f"{assignment.max_score:g}", notes[0])
     with warnings.catch_warnings():

@@ -5,8 +5,9 @@ import io
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import files, text
+from .. import files
 from ..errors import at_place
+from ..system import parser
 from .folder import read_json, write_json
 from .roster import as_text, read_table
 
@@ -41,7 +42,7 @@ def hand_marks(root: Path) -> dict[str, str]:
                 typed.pop(key, None)
                 continue
             with at_place(f"line {line}"):
-                score = f"{text.number(row['score'].replace(',', '.')):g}"
+                score = f"{parser.number(row['score'].replace(',', '.')):g}"
             if score not in written[key]:
                 typed[key] = score
     return typed

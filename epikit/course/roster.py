@@ -27,9 +27,7 @@ class Student(NamedTuple):
 
 
 def read_table(path: Path, key: tuple[str, ...]) -> list[tuple[int, dict[str, str]]]:
-    """The filled rows under the first header that has a column in `key`, with their line
-    numbers.
-    """
+    """The filled rows, with line numbers, under the first header that has a column in `key`."""
     if files.read_bytes(path, MAX_BYTES).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ModelError("this is a workbook: save it as CSV")
     source, found = files.read_text(path, MAX_BYTES), []
@@ -59,13 +57,8 @@ def read_table(path: Path, key: tuple[str, ...]) -> list[tuple[int, dict[str, st
 
 def _cell(text: str) -> str:
     """Without the marks by which spreadsheets keep a number as text."""
-    text = (
-        unicodedata.normalize("NFC", text)
-        .replace("\xa0", " ")
-        .replace("\u200b", "")
-        .replace("\ufeff", "")
-        .strip()
-    )
+    text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text))
+    text = text.replace("\xa0", " ").strip()
     return re.sub(r"""^(?:="(.*)"|'([\d=+@-].*))$""", lambda m: m[1] or m[2] or "", text)
 
 

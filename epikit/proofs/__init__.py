@@ -1,5 +1,7 @@
 """Stability for all parameter values: a search for a certificate, and a separate check of it."""
 
-from .proof import Proof, prove_stability
+from functools import partial
 
-__all__ = ["Proof", "prove_stability"]
+from ..moved import forward
+
+__getattr__ = partial(forward, "proofs")

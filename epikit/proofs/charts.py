@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from ..exact import factor, sign
 from ..model import Model
+from ..system.rational import factor, sign
 
 Steps = list[tuple[sp.Symbol, sp.Symbol]]
 Solved = dict[sp.Symbol, sp.Expr]

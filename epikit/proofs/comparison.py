@@ -5,9 +5,9 @@ from typing import Any
 
 import sympy as sp
 
-from .. import structure
-from ..exact import factor, sign
 from ..model import Model
+from ..system import populations
+from ..system.rational import factor, sign
 from .charts import NotFound
 
 
@@ -49,7 +49,9 @@ def disease_free(model: Model) -> dict[str, Any]:
                 "linearisation at the disease-free point"
             )
         x = candidates.pop()
-        population = next(group for group in structure.populations(model) if x.name in group)
+        population = next(
+            group for group in populations.populations(model.system) if x.name in group
+        )
         for group in ([x], list(map(sp.Symbol, population))):
             found = ceiling(model, group)
             if found and sign(found[0] - point[x]) == 0:

@@ -7,11 +7,11 @@ from fractions import Fraction
 import numpy as np
 import sympy as sp
 
-from ..elimination import sample
+from ..analysis.elimination import sample
+from ..analysis.equilibrium_map import EquilibriumMap
 from ..errors import ModelError
 from ..model import Model
 from .charts import NotFound, Solved
-from .survey import EquilibriumMap
 
 GENERATIONS, POPULATION = 25, 300
 # Powers of ten. The first range keeps a counter-example on the time scales of real diseases.
@@ -31,10 +31,8 @@ def describe_equilibria(model: Model, closed_form: bool) -> Solved:
     entries = [x for x, rate in model.new_infections.items() if rate != 0]
     solved: Solved = {}
     # The linear equations come first, then infection, and last the susceptibles.
-    for x in sorted(
-        model.states,
-        key=lambda x: (x in entries) + 2 * (incidence.has(x) and x.name not in model.infected),
-    ):
+    exposed = [x for x in model.states if incidence.has(x) and x.name not in model.infected]
+    for x in sorted(model.states, key=lambda x: (x in entries) + 2 * (x in exposed)):
         root = _likeliest_root(model.equations[x].xreplace(solved), x, model)
         solved = {s: value.xreplace(root) for s, value in solved.items()} | root
     return solved
@@ -56,7 +54,7 @@ def _likeliest_root(equation: sp.Expr, own: sp.Symbol, model: Model) -> Solved:
 def search(model: Model, point: str) -> Iterator[Exact]:
     """Equilibria that seem to break the statement, the roundest values first."""
     solved = describe_equilibria(model, closed_form=point == "endemic")
-    landscape = EquilibriumMap(model, solved)
+    landscape = EquilibriumMap(model.system, solved)
     rng = np.random.default_rng(0)
     is_fraction = np.array([s.name in model.fractions for s in landscape.free])[:, None]
 
@@ -72,9 +70,8 @@ def search(model: Model, point: str) -> Iterator[Exact]:
         for generation in range(GENERATIONS):
             best = logs[:, np.argsort(-score(logs), kind="stable")[: POPULATION // 15]]
             parents = best[:, rng.integers(best.shape[1], size=POPULATION)]
-            jumps = rng.normal(0, 0.93**generation, parents.shape) * (
-                rng.random(parents.shape) < 0.4
-            )
+            jumps = rng.normal(0, 0.93**generation, parents.shape)
+            jumps *= rng.random(parents.shape) < 0.4
             logs = np.hstack([best, np.clip(parents + jumps, low, top)])
         if score(logs[:, :1])[0] > 1e-6:
             for digits in (1, 2, 4, 8):

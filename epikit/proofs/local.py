@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..elimination import peel, sample
-from ..exact import Field, NotRational, factor, one_sign, sign
-from ..formulas import characteristic_coefficients, hurwitz_determinant
+from ..analysis.elimination import peel, sample
+from ..analysis.hurwitz import characteristic_coefficients, hurwitz_determinant
 from ..model import Model
+from ..system.rational import Field, NotRational, factor, one_sign, sign
 from .charts import NotFound, charts, solve_linear
 from .verify import EXCESS
 

@@ -5,14 +5,16 @@ multiply to 1. Its weight is the number of new cases a day that arise that way a
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from .. import structure
-from ..exact import factor, is_zero, sign
 from ..model import Model
-from ..names import BySymbol, Equations
+from ..system.equations import System
+from ..system.flows import reachable
+from ..system.rational import factor, is_zero, sign
+from ..system.typesetting import BySymbol, Equations
 from .charts import NotFound
 from .comparison import bounded
 
@@ -30,13 +32,9 @@ def endemic(model: Model) -> dict[str, Any]:
         {x: f.xreplace({total: level}) for x, f in rates.items()}
         for rates in (model.equations, model.new_infections)
     )
-    limit = Model(
-        Equations(equations),
-        model.infected,
-        fractions=model.fractions,
-        stated_infections=BySymbol(infections),
-    )
-    return {"bounded": ceiling, "limit_total": level} | _by_routes(limit)
+    limit = System(Equations(equations), model.infected, fractions=model.fractions)
+    limit = replace(limit, stated_infections=BySymbol(infections))
+    return {"bounded": ceiling, "limit_total": level} | _by_routes(Model(limit))
 
 
 def _by_routes(model: Model) -> dict[str, Any]:
@@ -56,11 +54,8 @@ def _by_routes(model: Model) -> dict[str, Any]:
         raise NotFound("other compartments feed the susceptibles")
 
     links = [(y.name, x.name) for x in model.new_infections for y in _inflows(model, x, entry)]
-    stages = [
-        x
-        for x in model.new_infections
-        if structure.reachable([x.name], links) & {y.name for y in spreaders}
-    ]
+    spreading = {y.name for y in spreaders}
+    stages = [x for x in model.new_infections if reachable([x.name], links) & spreading]
     routes = [
         (factor(contacts[x] * sum(pool) * x * share), path)
         for x in spreaders

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..names import latex
-from .proof import Proof
+from ..system.typesetting import latex
+from .statements import Decision
 from .verify import EXCESS
 
 _LONGEST = 420
@@ -24,7 +24,7 @@ def statement(point: str, scope: str) -> str:
     return f"Whenever {threshold}, the {point} point is stable and attracts every {starts}."
 
 
-def narrate(proof: Proof, credit: str = "", folded: bool = False) -> str:
+def narrate(proof: Decision, credit: str = "", folded: bool = False) -> str:
     """The statement, then its proof, its counter-example, or what was tried."""
     kind = f"**{proof.status.capitalize()}**" + (f" ({_literal(credit)})" if credit else "")
     if proof.status == "undecided":
@@ -66,16 +66,14 @@ def _equals(left: str, formula: Any, starred: Iterable[sp.Symbol] = ()) -> str:
     return f"{left} &= {right}"
 
 
-def _tests(proof: Proof, starred: Iterable[sp.Symbol] = ()) -> Iterator[str]:
+def _tests(proof: Decision, starred: Iterable[sp.Symbol] = ()) -> Iterator[str]:
     alone = [b for b in proof.certificate["tests"] if len(b["states"]) == 1]
     for block in (b for b in proof.certificate["tests"] if len(b["states"]) > 1):
         yield (
             f"The block for {_listed(block['states'])} is stable if the coefficients $a_k$ of its "
-            "characteristic polynomial and every second Hurwitz determinant "
-            "$\\Delta_k$ are positive "
-            "(the Liénard–Chipart form of the Routh–Hurwitz test). Multiplied "
-            "out, each has positive "
-            "terms only:"
+            "characteristic polynomial and every second Hurwitz determinant $\\Delta_k$ are "
+            "positive (the Liénard–Chipart form of the Routh–Hurwitz test). Multiplied out, each "
+            "has positive terms only:"
         )
         yield _lines(
             _equals(name, formula, starred)
@@ -92,15 +90,14 @@ def _tests(proof: Proof, starred: Iterable[sp.Symbol] = ()) -> Iterator[str]:
         yield f"The Jacobian is triangular in {who}, with the eigenvalues {', '.join(values)}."
 
 
-def _disease_free_local(proof: Proof, certificate: dict) -> Iterator[str]:
+def _disease_free_local(proof: Decision, certificate: dict) -> Iterator[str]:
     F, V, _ = proof.model.next_generation()
     yield (
         "**Step 1: the infected.** At the disease-free point no uninfected compartment feeds an "
         "infected one, so the Jacobian is block triangular. The block of the infected is $F - V$. "
-        "Here $F \\ge 0$, and $V$ is a non-singular M-matrix: nothing off "
-        "its diagonal is positive, "
-        "and its leading minors all are. By the threshold theorem of van den Driessche and "
-        "Watmough, $F - V$ is then stable exactly when $R_0 < 1$."
+        "Here $F \\ge 0$, and $V$ is a non-singular M-matrix: nothing off its diagonal is "
+        "positive, and its leading minors all are. By the threshold theorem of van den Driessche "
+        "and Watmough, $F - V$ is then stable exactly when $R_0 < 1$."
     )
     yield _folded("The two matrices", _lines([f"F &= {latex(F)}", f"V &= {latex(V)}"]))
     yield "**Step 2: the uninfected.** Their block is stable whatever $R_0$ is."
@@ -122,7 +119,7 @@ def _factor(formula: sp.Expr) -> str:
     return rf"\left({_tex(formula)}\right)" if formula.is_Add else _tex(formula)
 
 
-def _disease_free_global(proof: Proof, certificate: dict) -> Iterator[str]:
+def _disease_free_global(proof: Decision, certificate: dict) -> Iterator[str]:
     point = certificate["disease_free"]
     yield _bounded(certificate)
     yield "**Step 2: infection is no faster than at the disease-free point.**"
@@ -144,19 +141,18 @@ def _disease_free_global(proof: Proof, certificate: dict) -> Iterator[str]:
     )
     yield (
         "**Step 4: the uninfected.** With $y = 0$ they obey a stable linear system, whose only "
-        "bounded orbit is the disease-free point. That is the limit set. "
-        "Stability is the local result."
+        "bounded orbit is the disease-free point. That is the limit set. Stability is the local "
+        "result."
     )
 
 
-def _endemic_local(proof: Proof, certificate: dict) -> Iterator[str]:
+def _endemic_local(proof: Decision, certificate: dict) -> Iterator[str]:
     power = "" if certificate["power"] == 1 else f"^{certificate['power']}"
     yield (
         f"**Step 1: the point exists.** Write $R_0{power} = 1 + \\kappa$, and use this to replace "
         f"${_tex(certificate['pivot'])}$. The equations then have a solution that is positive for "
-        "all $\\kappa > 0$. Any equilibrium with infection is positive, "
-        "since infection fills every "
-        "compartment."
+        "all $\\kappa > 0$. Any equilibrium with infection is positive, since infection fills "
+        "every compartment."
     )
     star = certificate["endemic"]
     yield _folded("The point", _lines(_equals(_tex(x, star), value) for x, value in star.items()))
@@ -171,7 +167,7 @@ def _endemic_local(proof: Proof, certificate: dict) -> Iterator[str]:
     yield "So all eigenvalues have negative real parts, and the linearisation theorem applies."
 
 
-def _endemic_global(proof: Proof, certificate: dict) -> Iterator[str]:
+def _endemic_global(proof: Decision, certificate: dict) -> Iterator[str]:
     states = proof.model.states
     groups = [group for group, _ in certificate["lyapunov"]]
     u = [sp.Symbol(f"u_{g[0]}" if len(g) == 1 else "u") for g in groups]
@@ -181,10 +177,9 @@ def _endemic_global(proof: Proof, certificate: dict) -> Iterator[str]:
             f"Here equality holds, so on the limit set $T = "
             f"{_tex(certificate['limit_total'])}$. The "
             "limit set holds a point with infection: otherwise it would be the disease-free point, "
-            "which repels infection when $R_0 > 1$. We show that the orbit "
-            "through that point tends "
-            "to the endemic point, which then lies in the limit set and, "
-            "being stable, is all of it."
+            "which repels infection when $R_0 > 1$. We show that the orbit through that point "
+            "tends to the endemic point, which then lies in the limit set and, being stable, is "
+            "all of it."
         )
     shares = (
         rf"{_tex(v)} = \frac{{{_tex(sum(g))}}}{{{_tex(sum(g), states)}}}"
@@ -217,8 +212,8 @@ def _endemic_global(proof: Proof, certificate: dict) -> Iterator[str]:
         "means their sum is at least their number, so no bracket is positive."
     )
     yield (
-        "**Step 4: LaSalle's principle.** The limit set lies where $W' = "
-        "0$, so there every ratio is "
+        "**Step 4: LaSalle's principle.** The limit set lies where $W' = 0$, so there every ratio "
+        "is "
         f"1. Then ${_tex(u[0])} = 1$ and the other $u$ are equal, and the equation for the "
         "susceptibles makes their common value 1. With those held, the remaining compartments obey "
         "a stable linear system, whose only bounded orbit is the endemic point. Stability is the "
@@ -226,7 +221,7 @@ def _endemic_global(proof: Proof, certificate: dict) -> Iterator[str]:
     )
 
 
-def _counterexample(proof: Proof) -> Iterator[str]:
+def _counterexample(proof: Decision) -> Iterator[str]:
     values = proof.counterexample or {}
     scenario = proof.model.at(values)
     shown = [f"${_tex(sp.Symbol(name))} = {float(value):.10g}$" for name, value in values.items()]

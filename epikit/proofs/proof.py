@@ -3,30 +3,22 @@
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from fractions import Fraction
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
-from .. import text
-from ..claims import POINTS, SCOPES
 from ..errors import ModelError, at_place
 from ..model import Model
+from ..system import parser
 from ..worker import working
 from . import search, verify
+from .narrate import narrate
+from .statements import POINTS, SCOPES, Decision
 
 
 @dataclass
-class Proof:
+class Proof(Decision):
     """What is known of one statement. In a notebook it shows as mathematics."""
-
-    model: Model
-    point: str
-    scope: str
-    status: str = "undecided"
-    certificate: dict[str, Any] = field(default_factory=dict, repr=False)
-    counterexample: dict[str, Fraction] | None = None
-    tried: list[str] = field(default_factory=list)
 
     def verify(self) -> bool:
         """Check the certificate again, in exact arithmetic. An undecided statement has none."""
@@ -40,8 +32,6 @@ class Proof:
         return True
 
     def _repr_markdown_(self) -> str:
-        from .narrate import narrate
-
         return narrate(self)
 
 
@@ -66,15 +56,15 @@ def prove_stability(
         if given not in allowed:
             raise ModelError(f"{place}: expected '{allowed[0]}' or '{allowed[1]}', not {given!r}")
     with at_place("time_limit"):
-        if text.number(time_limit) <= 0:
+        if parser.number(time_limit) <= 0:
             raise ModelError(f"{time_limit} is not positive")
     if not model.infected:
         raise ModelError("`infected` names no compartment, so there is no R0")
-    model.require_autonomous()
+    model.system.require_autonomous()
     with at_place("candidate"):
         values = None if candidate is None else dict(model.at(candidate).values)
     proof = Proof(model, point, scope, tried=["Starting: stopped by the time limit"])
-    _work_until(time.monotonic() + text.number(time_limit), proof, values)
+    _work_until(time.monotonic() + parser.number(time_limit), proof, values)
     return proof
 
 

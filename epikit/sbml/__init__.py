@@ -1,6 +1,7 @@
-"""SBML, through python-libsbml."""
+"""SBML, through python-libsbml. `Model` and `Scenario` open it, so it uses neither."""
 
-from .read import load_sbml, read_model
-from .write import write_sbml
+from functools import partial
 
-__all__ = ["load_sbml", "read_model", "write_sbml"]
+from ..moved import forward
+
+__getattr__ = partial(forward, "sbml")

@@ -55,9 +55,7 @@ def _check_xml(source: str) -> None:
 def _unsupported(document: Any) -> list[str]:
     model = document.getModel()
     packages = {document.getPlugin(k).getPackageName() for k in range(document.getNumPlugins())}
-    packages |= {
-        document.getUnknownPackagePrefix(k) for k in range(document.getNumUnknownPackages())
-    }
+    packages.update(map(document.getUnknownPackagePrefix, range(document.getNumUnknownPackages())))
     found = [f"the package {name}" for name in sorted(packages - _HARMLESS_PACKAGES)]
     found += ["an algebraic rule" for rule in model.getListOfRules() if rule.isAlgebraic()]
     found += ["a constraint"] * bool(model.getNumConstraints())
@@ -67,10 +65,8 @@ def _unsupported(document: Any) -> list[str]:
     for event in model.getListOfEvents():
         found += [f"the priority of the event {event.getId()}"] * event.isSetPriority()
         assigned |= {assignment.getVariable() for assignment in event.getListOfEventAssignments()}
-    for space in model.getListOfCompartments():
-        found += [f"the changing size of the compartment {space.getId()}"] * (
-            space.getId() in assigned
-        )
+    resized = [c.getId() for c in model.getListOfCompartments() if c.getId() in assigned]
+    found += [f"the changing size of the compartment {name}" for name in resized]
     assigned |= {assignment.getSymbol() for assignment in model.getListOfInitialAssignments()}
     for reaction in model.getListOfReactions():
         name = reaction.getId()

@@ -7,8 +7,8 @@ from typing import Any
 import libsbml
 import sympy as sp
 
-from .. import text
 from ..errors import ModelError
+from ..system import parser
 
 MAX_NODES, MAX_DEPTH = 200_000, 150
 
@@ -34,7 +34,7 @@ _RELATIONS: dict[int, Any] = {
     libsbml.AST_RELATIONAL_LEQ: sp.Le,
 }
 _CONSTANTS: dict[int, Any] = {
-    libsbml.AST_NAME_TIME: text.TIME,
+    libsbml.AST_NAME_TIME: parser.TIME,
     libsbml.AST_CONSTANT_E: sp.E,
     libsbml.AST_CONSTANT_PI: sp.pi,
     libsbml.AST_CONSTANT_TRUE: sp.true,
@@ -51,10 +51,10 @@ def _piecewise(*parts: Any) -> sp.Expr:
 _READ: dict[int, Callable[..., Any]] = _BOTH_WAYS | {
     libsbml.AST_MINUS: lambda a, b=None: -a if b is None else a - b,
     libsbml.AST_DIVIDE: lambda a, b: a / b,
-    libsbml.AST_POWER: text.power,
-    libsbml.AST_FUNCTION_POWER: text.power,
-    libsbml.AST_FUNCTION_EXP: text.exponential,
-    libsbml.AST_FUNCTION_ROOT: lambda *a: text.power(a[-1], 1 / a[0] if a[1:] else sp.S.Half),
+    libsbml.AST_POWER: parser.power,
+    libsbml.AST_FUNCTION_POWER: parser.power,
+    libsbml.AST_FUNCTION_EXP: parser.exponential,
+    libsbml.AST_FUNCTION_ROOT: lambda *a: parser.power(a[-1], 1 / a[0] if a[1:] else sp.S.Half),
     libsbml.AST_FUNCTION_LOG: lambda *a: sp.log(a[-1]) / sp.log(a[0] if a[1:] else 10),
     libsbml.AST_FUNCTION_PIECEWISE: _piecewise,
     libsbml.AST_FUNCTION_ABS: lambda a: _piecewise(-a, a < 0, a),
@@ -95,17 +95,15 @@ class Reader:
             if node.getName() not in scope:
                 raise ModelError(f"'{node.getName()}' is no species, parameter or compartment")
             return scope[node.getName()]
-        parts = [
-            self.read(node.getChild(k), scope, depth + 1) for k in range(node.getNumChildren())
-        ]
+        children = map(node.getChild, range(node.getNumChildren()))
+        parts = [self.read(child, scope, depth + 1) for child in children]
         try:
             return self._apply(node, parts, depth)
         except ModelError:
             raise
         except (TypeError, ValueError):
-            raise ModelError(
-                f"'{libsbml.formulaToL3String(node)[:80]}' has wrong arguments"
-            ) from None
+            shown = libsbml.formulaToL3String(node)[:80]
+            raise ModelError(f"'{shown}' has wrong arguments") from None
 
     def _apply(self, node: Any, parts: list, depth: int) -> Any:
         kind = node.getType()
@@ -140,9 +138,6 @@ def to_tree(formula: Any) -> Any:
     if formula.func not in kinds:
         raise ModelError(f"{formula.func} cannot be written as SBML")
     node = libsbml.ASTNode(kinds[formula.func])
-    parts = (
-        [part for pair in formula.args for part in pair] if formula.is_Piecewise else formula.args
-    )
-    for part in parts:
+    for part in sp.flatten(formula.args) if formula.is_Piecewise else formula.args:
         node.addChild(to_tree(part))
     return node

@@ -1,8 +1,7 @@
-"""An SBML model as a scenario."""
+"""An SBML model as a system with its values."""
 
 import graphlib
 import math
-import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,34 +10,31 @@ from typing import Any
 
 import sympy as sp
 
-from .. import text
 from ..errors import ModelError, at_place
-from ..flows import Flow, balance, recover_flows
-from ..model import Model, check_count, pick
-from ..names import BySymbol, Equations
-from ..scenario import Scenario
+from ..system import parser
+from ..system.equations import System, check_count
+from ..system.flows import Flow, balance, recover_flows
+from ..system.names import pick
+from ..system.setting import Setting, make_setting
+from ..system.typesetting import BySymbol, Equations
 from .document import open_document
 from .mathml import Reader, exact
 
 
-def read_model(path: str | os.PathLike[str], infected: Sequence[str] | None = None) -> Model:
-    with at_place(Path(path).name):
-        return _Translation(open_document(Path(path))).model(infected)
+def read_system(path: Path, infected: Sequence[str] | None) -> System:
+    with at_place(path.name):
+        return _Translation(open_document(path)).system(infected)
 
 
-def load_sbml(path: str | os.PathLike[str], infected: Sequence[str] | None = None) -> Scenario:
-    """A scenario with the file's ids, values, initial state and events.
-
-    Without `infected` it can only be simulated.
-    """
-    with at_place(Path(path).name):
-        source = _Translation(open_document(Path(path)))
-        model = source.model(infected)
+def read_setting(path: Path, infected: Sequence[str] | None) -> Setting:
+    with at_place(path.name):
+        source = _Translation(open_document(path))
+        system = source.system(infected)
         values, initial = (
             {name: source.number(sp.Symbol(name)) for name in names}
-            for names in (model.parameters, model.compartments)
+            for names in (system.parameters, system.compartments)
         )
-        return Scenario(model, values, initial, source.events)
+        return make_setting(system, values, initial, source.events)
 
 
 def _in_order(formulas: Mapping[sp.Symbol, sp.Expr]) -> BySymbol:
@@ -46,9 +42,8 @@ def _in_order(formulas: Mapping[sp.Symbol, sp.Expr]) -> BySymbol:
     try:
         return BySymbol({s: formulas[s] for s in graphlib.TopologicalSorter(graph).static_order()})
     except graphlib.CycleError as error:
-        raise ModelError(
-            f"the rules for {', '.join(map(str, error.args[1]))} form a loop"
-        ) from None
+        loop = ", ".join(map(str, error.args[1]))
+        raise ModelError(f"the rules for {loop} form a loop") from None
 
 
 class _Translation:
@@ -69,6 +64,7 @@ class _Translation:
             with at_place(f"the rule for {rule.getVariable()}"):
                 formulas[self.symbol(rule.getVariable())] = self.read(rule)
         self.start = self._start()
+        self.sizes = {size: self.start[size] for size in map(self.symbol, self.spaces)}
 
     def symbol(self, name: str) -> sp.Symbol:
         if name not in self.symbols:
@@ -80,31 +76,29 @@ class _Translation:
 
     def _start(self) -> dict[sp.Symbol, sp.Expr]:
         """All that has a value on day 0."""
-        formulas: dict[sp.Symbol, sp.Expr] = {text.TIME: sp.S.Zero}
+        formulas: dict[sp.Symbol, sp.Expr] = {parser.TIME: sp.S.Zero}
         for space in self.sbml.getListOfCompartments():
-            formulas[self.symbol(space.getId())] = exact(
-                space.getSize() if space.isSetSize() else 1.0
-            )
+            size = space.getSize() if space.isSetSize() else 1.0
+            formulas[self.symbol(space.getId())] = exact(size)
         for parameter in self.sbml.getListOfParameters():
             if parameter.isSetValue() and math.isfinite(parameter.getValue()):
                 formulas[self.symbol(parameter.getId())] = exact(parameter.getValue())
         for name, species in self.species.items():
             with at_place(f"the species {name}"):
                 if species.isSetInitialAmount():
-                    formulas[self.symbol(name)] = exact(species.getInitialAmount()) / self.volume(
-                        name
-                    )
+                    amount = exact(species.getInitialAmount())
                 elif species.isSetInitialConcentration():
-                    amount = exact(species.getInitialConcentration()) * self.symbol(
-                        species.getCompartment()
-                    )
-                    formulas[self.symbol(name)] = amount / self.volume(name)
+                    space = self.symbol(species.getCompartment())
+                    amount = exact(species.getInitialConcentration()) * space
+                else:
+                    continue
+                formulas[self.symbol(name)] = amount / self.volume(name)
         for assignment in self.sbml.getListOfInitialAssignments():
             with at_place(f"the initial assignment to {assignment.getSymbol()}"):
                 formulas[self.symbol(assignment.getSymbol())] = self.read(assignment)
         start: dict[sp.Symbol, sp.Expr] = {}
         for symbol, formula in _in_order(formulas | self.assigned).items():
-            value = text.substitute(formula, start)
+            value = parser.substitute(formula, start)
             start[symbol] = exact(float(value)) if value.is_number and value.is_real else value
         return start
 
@@ -115,34 +109,26 @@ class _Translation:
 
     def volume(self, name: str) -> sp.Expr:
         species = self.species[name]
-        return (
-            sp.S.One
-            if species.getHasOnlySubstanceUnits()
-            else self.symbol(species.getCompartment())
-        )
+        is_amount = species.getHasOnlySubstanceUnits()
+        return sp.S.One if is_amount else self.symbol(species.getCompartment())
 
     @cached_property
     def states(self) -> list[sp.Symbol]:
-        free = (
-            n
-            for n, s in self.species.items()
-            if not s.getConstant() and not s.getBoundaryCondition()
-        )
-        states = [x for x in map(self.symbol, free) if x not in self.assigned]
-        return list(dict.fromkeys([*states, *self.rates]))
+        fixed = {n for n, s in self.species.items() if s.getConstant() or s.getBoundaryCondition()}
+        free = (self.symbol(name) for name in self.species if name not in fixed)
+        return list(dict.fromkeys([*(x for x in free if x not in self.assigned), *self.rates]))
 
-    def model(self, infected: Sequence[str] | None) -> Model:
+    def system(self, infected: Sequence[str] | None) -> System:
         check_count(len(self.states))
-        sizes = {size: self.start[size] for size in map(self.symbol, self.spaces)}
-        flows = recover_flows(self.rates, {*self.states, *self.assigned, text.TIME})
+        flows = recover_flows(self.rates, {*self.states, *self.assigned, parser.TIME})
         for reaction in self.sbml.getListOfReactions():
             with at_place(f"the reaction {reaction.getId()}"):
-                flows += self._flows(reaction, sizes)
-        flows = [flow._replace(rate=flow.rate.xreplace(sizes)) for flow in flows]
+                flows += self._flows(reaction)
+        flows = [flow._replace(rate=flow.rate.xreplace(self.sizes)) for flow in flows]
         names = [x.name for x in self.states]
-        where = _in_order({s: formula.xreplace(sizes) for s, formula in self.assigned.items()})
+        where = _in_order({s: formula.xreplace(self.sizes) for s, formula in self.assigned.items()})
         in_events = sp.Tuple(*(item for event in self.events.values() for item in event.items()))
-        return Model(
+        return System(
             Equations(balance(flows, names)),
             pick(infected, names, "infected", "compartment"),
             where,
@@ -150,7 +136,7 @@ class _Translation:
             also_uses=tuple(in_events.free_symbols),
         )
 
-    def _flows(self, reaction: Any, sizes: Mapping[sp.Symbol, sp.Expr]) -> list[Flow]:
+    def _flows(self, reaction: Any) -> list[Flow]:
         law, local = reaction.getKineticLaw(), {}
         if law is None:
             raise ModelError("it has no kinetic law")
@@ -166,7 +152,7 @@ class _Translation:
             for part in parts:
                 x, count = self.symbol(part.getSpecies()), part.getStoichiometry()
                 if x in self.states and x not in self.rates:
-                    volume = self.volume(part.getSpecies()).xreplace(sizes)
+                    volume = self.volume(part.getSpecies()).xreplace(self.sizes)
                     net[x] += side * exact(1.0 if math.isnan(count) else count) / volume
         losers = [x for x in net if net[x] < 0]
         gainers = [x for x in net if net[x] > 0]
@@ -183,14 +169,15 @@ class _Translation:
             for event in self.sbml.getListOfEvents()
             for assignment in event.getListOfEventAssignments()
         }
-        changing = {*self.states, *self.assigned, *targets, text.TIME}
+        changing = {*self.states, *self.assigned, *targets, parser.TIME}
         constants = {s: value for s, value in self.start.items() if s not in changing}
-        sizes = {size: self.start[size] for size in map(self.symbol, self.spaces)}
         events: dict[float, dict] = defaultdict(dict)
         for event in self.sbml.getListOfEvents():
             with at_place(f"the event {event.getId()}"):
                 changes = {
-                    self.symbol(assignment.getVariable()): self.read(assignment).xreplace(sizes)
+                    self.symbol(assignment.getVariable()): self.read(assignment).xreplace(
+                        self.sizes
+                    )
                     for assignment in event.getListOfEventAssignments()
                 }
                 delay = self.read(event.getDelay()).xreplace(constants) if event.isSetDelay() else 0
@@ -205,15 +192,12 @@ class _Translation:
     def _days(self, trigger: Any, constants: Mapping[sp.Symbol, sp.Expr]) -> list[float]:
         """The days on which a trigger turns true."""
         condition = sp.S(self.read(trigger).xreplace(constants))
-        sides = [(r.lhs - r.rhs).diff(text.TIME) for r in condition.atoms(sp.Rel)]
-        if condition.free_symbols - {text.TIME} or any(slope.free_symbols for slope in sides):
+        sides = [(r.lhs - r.rhs).diff(parser.TIME) for r in condition.atoms(sp.Rel)]
+        if condition.free_symbols - {parser.TIME} or any(slope.free_symbols for slope in sides):
             raise ModelError(f"not supported: the trigger '{condition}' is not at a fixed time")
-        when = (
-            condition.as_set() & sp.Interval(0, sp.oo)
-            if sides
-            else sp.FiniteSet(*[0][: bool(condition)])
-        )
+        at_once = sp.FiniteSet(0) if condition == sp.true else sp.EmptySet
+        when = condition.as_set() & sp.Interval(0, sp.oo) if sides else at_once
         parts = when.args if when.is_Union else [when] * (not when.is_empty)
         days = [float(day) for part in parts for day in (part if part.is_FiniteSet else [part.inf])]
-        already_true = trigger.getInitialValue() and bool(condition.subs(text.TIME, 0))
+        already_true = trigger.getInitialValue() and bool(condition.subs(parser.TIME, 0))
         return [day for day in days if day > 0 or not already_true]

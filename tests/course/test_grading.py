@@ -16,6 +16,7 @@ from epikit.cli import main
 from epikit.course.folder import Course
 
 KEYS = sorted(path.stem for path in Path(__file__).parents[2].glob("notebooks/assignments/*.ipynb"))
+pytestmark = pytest.mark.notebook
 KEY, AUTOMATIC = "dewi2022", 16
 MESSY = [
     "copier",

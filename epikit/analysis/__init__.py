@@ -1,0 +1,1 @@
+"""R0, equilibria and indices of a system, in symbols and in numbers."""

@@ -1,0 +1,166 @@
+"""The next-generation matrix, R0 and its indices, in symbols."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..errors import ModelError, ModelWarning
+from ..system.equations import System
+from ..system.flows import strong_components
+from ..system.rational import factor, is_zero, sign, with_stand_ins
+from ..system.typesetting import BySymbol
+from .elimination import sample
+from .symbolic_equilibria import disease_free_equilibrium
+
+MAX_INFECTED = 30
+MAX_LOOP = 6
+NEGATIVE = (
+    "a new infection or a transfer between infected compartments has a negative rate, so R0 is "
+    "not defined. Check the signs"
+)
+SINGULAR = (
+    "V is singular: some infected people never leave the infected compartments, so R0 is not "
+    "defined. Check `infected` and the rates of recovery"
+)
+
+
+class NextGeneration(NamedTuple):
+    """New infections F, transitions V, and K = F V⁻¹."""
+
+    F: sp.ImmutableMatrix
+    V: sp.ImmutableMatrix
+    K: sp.ImmutableMatrix
+
+
+def warn_of_feeders(system: System, feeders: Sequence[object]) -> None:
+    """Warn that R0 is no threshold. Whoever states `new_infections` has chosen the split."""
+    if feeders and system.stated_infections is None:
+        warnings.warn(
+            f"{', '.join(map(str, feeders))} feeds an infected compartment but is not in "
+            "`infected`, so this R0 is not the model's threshold",
+            ModelWarning,
+            stacklevel=4,
+        )
+
+
+def _no_closed_form(cause: str) -> ModelError:
+    return ModelError(f"no closed form for R0: {cause}. For a number, use model.at(values).r0()")
+
+
+@lru_cache(maxsize=64)
+def next_generation(system: System) -> NextGeneration:
+    if len(system.infected) > MAX_INFECTED:
+        raise _no_closed_form(f"over {MAX_INFECTED} compartments are infected")
+    point = disease_free_equilibrium(system)
+    sick = list(system.new_infections)
+    rates = sp.Matrix([system.equations[x] for x in sick])
+    gains = sp.Matrix(list(system.new_infections.values()))
+    F = gains.jacobian(sick).xreplace(point)
+    V = (gains - rates).jacobian(sick).xreplace(point)
+    if F.has(sp.nan, sp.zoo) or V.has(sp.nan, sp.zoo):
+        raise ModelError("the rates have no derivative at the disease-free point")
+    healthy = [x for x in system.states if x not in sick]
+    warn_of_feeders(
+        system, [x for x in healthy if not all(map(is_zero, rates.diff(x).subs(point)))]
+    )
+    F, V = F.applyfunc(factor), V.applyfunc(factor)
+    if any(sign(rate, system.fractions) == -1 for rate in (*F, *(sp.diag(*V.diagonal()) - V))):
+        raise ModelError(NEGATIVE)
+    if F.is_zero_matrix:
+        raise ModelError(
+            "F is zero: nobody can be infected at the disease-free point "
+            f"{dict(point)}. Give another in `disease_free`, or check `new_infections`"
+        )
+    return NextGeneration(*map(sp.ImmutableMatrix, (F, V, F * _inverse(V))))
+
+
+def _inverse(V: sp.Matrix) -> sp.Matrix:
+    """Invert with a stand-in for each entry, so that exit rates stay whole."""
+    short, back = with_stand_ins(V)
+    pattern = np.array(V.applyfunc(lambda entry: int(entry != 0)), int)
+    blocks = strong_components(pattern)
+    if max(map(len, blocks)) > MAX_LOOP:
+        raise _no_closed_form(f"over {MAX_LOOP} infected compartments flow in a loop")
+    if any(is_zero(V.extract(block, block).det("berkowitz")) for block in blocks):
+        raise ModelError(SINGULAR)
+    inverse = sp.zeros(*V.shape)
+    everything = list(range(V.rows))
+    done: set[int] = set()
+    while len(done) < V.rows:
+        for block in blocks:
+            feeding = set(np.flatnonzero(pattern[block].any(axis=0))) - set(block)
+            if block[0] not in done and feeding <= done:
+                own = short.extract(block, block)
+                right = sp.eye(V.rows) - short * inverse
+                rows = own.adjugate() * right.extract(block, everything) / own.det("berkowitz")
+                for place, row in enumerate(block):
+                    inverse[row, :] = rows[place, :]
+                done.update(block)
+    return inverse.xreplace(back)
+
+
+@lru_cache(maxsize=64)
+def r0(system: System) -> sp.Expr:
+    K = next_generation(system).K
+    symbols = sorted(K.free_symbols, key=str)
+    numbers = sample(list(K), symbols, system.fractions).T.reshape(-1, *K.shape)
+    blocks = strong_components(np.abs(numbers[0]) > 0)
+    radii = [_radius(K.extract(b, b), numbers[:20][:, b][:, :, b]) for b in blocks]
+    radii = list(dict.fromkeys(radius for radius in radii if radius != 0))
+    if not radii:
+        raise ModelError("no chain of infections leads back to its start: check `infected`")
+    return radii[0] if len(radii) == 1 else sp.Max(*radii, evaluate=False)
+
+
+def _radius(K: sp.Matrix, samples: np.ndarray) -> sp.Expr:
+    """The largest eigenvalue of an irreducible non-negative matrix."""
+    trace = _tidy(K.trace())
+    if K.rows == 1:
+        return trace
+    scaled = samples / np.abs(samples).max(axis=2, keepdims=True)
+    rank = np.linalg.matrix_rank(scaled, tol=1e-11).max()
+    if rank == 1:
+        return trace
+    if (np.count_nonzero(samples[0], axis=1) == 1).all():
+        return _tidy(sp.Mul(*(entry for entry in K if entry != 0))) ** sp.Rational(1, K.rows)
+    if rank > 2:
+        raise _no_closed_form(f"it is a root of a polynomial of degree {rank}")
+    pairs = itertools.combinations(range(K.rows), 2)
+    minors = sp.Add(*(K[i, j] * K[j, i] - K[i, i] * K[j, j] for i, j in pairs))
+    if trace == 0:
+        return sp.sqrt(_tidy(minors))
+    return (trace + sp.sqrt(trace**2 + 4 * minors)) / 2
+
+
+def _tidy(formula: sp.Expr) -> sp.Expr:
+    """Pull out common factors, but keep the sum over routes of transmission."""
+    return _without_minus(sp.factor_terms(formula))
+
+
+def _without_minus(formula: sp.Expr) -> sp.Expr:
+    """Write a*(1 - p) for -a*(p - 1)."""
+    if formula.is_Atom:
+        return formula
+    parts = [_without_minus(part) for part in formula.args]
+    if formula.is_Mul and formula.as_coeff_Mul()[0] < 0:
+        for place, part in enumerate(parts):
+            if part.is_Add and part.as_coeff_Add()[0] < 0:
+                return sp.Mul(-1, *parts[:place], -part, *parts[place + 1 :])
+    return formula.func(*parts)
+
+
+def sensitivity(system: System) -> BySymbol:
+    powers = [part.as_base_exp() for part in sp.Mul.make_args(r0(system))]
+    symbols = sp.symbols(system.parameters)
+    return BySymbol({p: sp.Add(*(_index(base, n, p) for base, n in powers)) for p in symbols})
+
+
+def _index(base: sp.Expr, exponent: sp.Expr, p: sp.Symbol) -> sp.Expr:
+    if exponent.has(p):
+        return p * (exponent * sp.log(base)).diff(p)
+    return exponent * p * base.diff(p) / base if base.has(p) else sp.S.Zero

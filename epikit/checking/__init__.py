@@ -1,0 +1,1 @@
+"""Paper files, claims and their verdicts, the causes of mismatches, and drafts."""

@@ -1,0 +1,131 @@
+"""Tables of claims and parameters."""
+
+import html
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from ..display.output import emit, escape, figures, html_table, math
+from ..scenario import Note, Scenario
+from ..system import names, typesetting
+from . import judge, printed_formulas
+from .claims import VERDICTS, Claim, Finding, Outcome
+from .printed_values import Number, read_printed
+from .scenarios import Scenarios
+
+# Dark enough for white text, and told apart by their marks as well as their colours.
+VERDICT_COLOURS = dict(zip(VERDICTS, ("#00694d", "#0062a0", "#b04400", "#5c5c5c"), strict=True))
+VERDICT_MARKS = dict(zip(VERDICTS, "✓Δ✗?", strict=True))
+HEADER = ("Claim", "Printed", "Computed", "Verdict")
+_FOLD_AFTER = 45
+
+
+def badge(verdict: str, count: int | None = None) -> str:
+    label = verdict if count is None else f"{count} {verdict}"
+    return (
+        f'<span style="background:{VERDICT_COLOURS[verdict]};color:#fff;padding:1px 7px;'
+        f'border-radius:4px;white-space:nowrap">{VERDICT_MARKS[verdict]} {label}</span>'
+    )
+
+
+def value_text(claim: Claim, value: Any) -> str:
+    """A computed value, to two more digits than the paper prints."""
+    if not isinstance(value, float):
+        return {None: "", True: "true", False: "false"}.get(value, str(value))
+    printed = read_printed(claim.printed)
+    digits = len(printed.value.as_tuple().digits) if isinstance(printed, Number) else 0
+    digits = min(max(digits + 2, 4), 9)
+    return f"{figures(100 * value, digits)}%" if "%" in claim.printed else figures(value, digits)
+
+
+def _ranking(listed: str) -> str:
+    return math(r",\ ".join(typesetting.tex(names.spell(name)) for name in listed.split(",")))
+
+
+def _found(claim: Claim, finding: Finding) -> str:
+    if claim.quantity == "ranking":
+        return _ranking(str(finding.value))
+    return math(finding.tex) if finding.tex else escape(value_text(claim, finding.value))
+
+
+def _printed(paper: Scenarios, claim: Claim) -> str:
+    model = paper.get(claim.scenario).model
+    if claim.quantity == "ranking":
+        return _ranking(claim.printed)
+    if claim.verdict == "uncheckable" or not judge.is_formula(claim, model):
+        margin = "" if claim.tolerance is None else f" ± {claim.tolerance:g}"
+        return escape(claim.printed + margin)
+    matrix = printed_formulas.read_matrix(claim.printed, model, paper.abbreviations)
+    shown = math(
+        typesetting.latex(matrix)
+        if matrix.rows > 1
+        else r",\ ".join(map(typesetting.latex, matrix))
+    )
+    if len(claim.printed) <= _FOLD_AFTER:
+        return shown
+    kind = "matrix" if matrix.rows > 1 else "formula"
+    return f"<details><summary>{kind}</summary>{shown}</details>"
+
+
+def row(paper: Scenarios, outcome: Outcome, with_notes: bool = False, link: str = "") -> list[str]:
+    """A claim as HTML cells."""
+    claim = outcome.claim
+    title = escape(claim.says or claim.id)
+    if link:
+        title = f'<a href="{html.escape(link)}">{title}</a>'
+    remarks = [claim.source]
+    if with_notes:
+        remarks += [paper.corrections[claim.correction].reason] if claim.correction else []
+        remarks += [claim.note]
+    small = "<br>".join(escape(remark) for remark in remarks if remark)
+    computed = _found(claim, outcome.as_printed) if outcome.as_printed else ""
+    if outcome.corrected and _found(claim, outcome.corrected) != computed:
+        computed = f"{_found(claim, outcome.corrected)}<br><small>uncorrected: {computed}</small>"
+    title += f"<br><small>{small}</small>"
+    return [title, _printed(paper, claim), computed, badge(outcome.verdict)]
+
+
+def _lines(outcomes: Sequence[Outcome]) -> str:
+    return "\n".join(
+        f"{o.claim.id}: printed {' '.join(o.claim.printed.split())[:60]}, "
+        f"computed {value_text(o.claim, o.computed)[:60] or 'nothing'}, {o.verdict}"
+        for o in outcomes
+    )
+
+
+def show_outcomes(paper: Scenarios, outcomes: Sequence[Outcome]) -> None:
+    """The table that `Paper.check` shows. Each row can be linked to."""
+    rows = [row(paper, outcome) for outcome in outcomes]
+    for cells, outcome in zip(rows, outcomes, strict=True):
+        cells[0] = f'<span id="claim-{html.escape(outcome.claim.id)}"></span>{cells[0]}'
+    emit(_lines(outcomes), html=html_table(HEADER, rows))
+
+
+def show_summary(outcomes: Sequence[Outcome]) -> None:
+    counts = Counter(outcome.verdict for outcome in outcomes)
+    found = [verdict for verdict in VERDICTS if counts[verdict]]
+    emit(
+        f"{len(outcomes)} claims: " + ", ".join(f"{counts[v]} {v}" for v in found),
+        html=f"<p>{len(outcomes)} claims: {' '.join(badge(v, counts[v]) for v in found)}</p>",
+    )
+
+
+def show_by_verdict(paper: Scenarios, outcomes: Sequence[Outcome]) -> None:
+    """What does not hold comes first. What holds is folded."""
+    parts = []
+    for verdict in ("differs", "corrected", "uncheckable", "reproduced"):
+        if rows := [row(paper, o, with_notes=True) for o in outcomes if o.verdict == verdict]:
+            state = "" if verdict == "reproduced" else " open"
+            summary = f"<summary>{badge(verdict, len(rows))}</summary>"
+            parts.append(f"<details{state}>{summary}{html_table(HEADER, rows)}</details>")
+    emit(_lines(outcomes), html="\n".join(parts))
+
+
+def show_parameters(scenario: Scenario) -> None:
+    notes = scenario.labels.notes
+    order = [name for name in notes if name in scenario.values]
+    order += [name for name in scenario.values if name not in notes]
+    rows = [(name, f"{scenario.values[name]:.10g}", *notes.get(name, Note())[:2]) for name in order]
+    cells = ([math(typesetting.tex(name)), *map(escape, rest)] for name, *rest in rows)
+    table = html_table(("Symbol", "Value", "Meaning", "Unit"), cells)
+    emit("\n".join(f"{name} = {value}" for name, value, *_ in rows), html=table)

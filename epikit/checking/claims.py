@@ -1,0 +1,86 @@
+"""A result that a paper prints, and the outcome of checking it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+VERDICTS = ("reproduced", "corrected", "differs", "uncheckable")
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One printed result. The manual's page on paper files explains each field."""
+
+    id: str
+    source: str = ""
+    says: str = ""
+    quantity: str = ""
+    printed: str = ""
+    scenario: str | None = None
+    against: str | None = None
+    relative: bool = False
+    correction: str | None = None
+    verdict: str = "reproduced"
+    note: str = ""
+    tolerance: float | None = None
+    time: float | None = None
+    window: tuple[float, float] | None = None
+    block: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Theorem:
+    """A statement for `prove_stability`, and its status on record."""
+
+    point: str
+    scope: str = "local"
+    status: str = "proved"
+    source: str = ""
+    candidate: Mapping[str, float] | None = None
+
+    @property
+    def credit(self) -> str:
+        return f"the paper's, {self.source}" if self.source else "the book's"
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a scenario or a correction lays over the baseline."""
+
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    initial: Mapping[str, float] = field(default_factory=dict)
+    model: Mapping[str, Any] = field(default_factory=dict)
+    title: str = ""
+    reason: str = ""
+    quantity: str = ""
+    replace: tuple[str, str] | None = None
+
+    @property
+    def alters_the_run(self) -> bool:
+        """False for a correction that only reads the claim differently."""
+        return bool(self.parameters or self.initial or self.model) and not self.quantity
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A computed value, and whether it matches. A formula also has `tex`."""
+
+    value: float | bool | str | None
+    matches: bool
+    tex: str = ""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The verdict that the computation gives, with its evidence."""
+
+    claim: Claim
+    verdict: str
+    as_printed: Finding | None = None
+    corrected: Finding | None = None
+
+    @property
+    def computed(self) -> float | bool | str | None:
+        """The value after the correction, if one was needed and stated."""
+        finding = self.corrected or self.as_printed
+        return None if finding is None else finding.value

@@ -1,0 +1,83 @@
+"""Whether a claim matches what a scenario gives."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError, at_place
+from ..model import Model
+from ..scenario import Scenario
+from ..system import names, parser
+from . import printed_formulas, quantities
+from .claims import Claim, Finding
+from .printed_values import read_printed
+
+
+def kinds(claim: Claim, model: Model) -> set[str]:
+    """The kinds of quantity that a claim names, such as {'r0'}."""
+    return {parts[0] for parts in quantities.read_quantity(claim.quantity, model)[1].values()}
+
+
+def is_formula(claim: Claim, model: Model) -> bool:
+    named = kinds(claim, model)
+    is_text = isinstance(read_printed(claim.printed), str) and "ranking" not in named
+    return is_text or bool(named & quantities.FORMULAS_ONLY)
+
+
+def validate(claim: Claim, model: Model, abbreviations: Mapping[str, str]) -> None:
+    """Find the mistakes in a claim that need no computation."""
+    with at_place("quantity"):
+        formula, _ = quantities.read_quantity(claim.quantity, model)
+        named = kinds(claim, model)
+        if not formula.is_Symbol and named & {*quantities.TRUTHS, "ranking", "jacobian", *"FVK"}:
+            raise ModelError("arithmetic works on numbers only")
+    if "value" in named and claim.time is None:
+        raise ModelError("value.<compartment> needs `time`")
+    with at_place("printed"):
+        if isinstance(read_printed(claim.printed), bool) != bool(named & quantities.TRUTHS):
+            wanted = '"true" or "false"' if named & quantities.TRUTHS else "a number or a formula"
+            raise ModelError(f"{claim.quantity} needs {wanted}, not '{claim.printed}'")
+        if "ranking" in named:
+            _ranked(claim, model)
+        elif is_formula(claim, model):
+            matrix = printed_formulas.read_matrix(claim.printed, model, abbreviations)
+            printed_formulas.write_in_full(matrix, model, abbreviations)
+
+
+def _ranked(claim: Claim, model: Model) -> list[str]:
+    listed = claim.printed.split(",")
+    return [names.resolve(name.strip(), model.parameters, "parameter") for name in listed]
+
+
+def judge(
+    claim: Claim,
+    scenario: Scenario,
+    against: Scenario | None,
+    abbreviations: Mapping[str, str],
+    given: Any = None,
+) -> Finding:
+    """Set a claim beside `given`, or else beside what its scenario gives."""
+    if is_formula(claim, scenario.model):
+        return printed_formulas.compare(claim, scenario.model, abbreviations, given)
+    value = given
+    if given is None:
+        try:
+            value = quantities.measure(claim, scenario)
+            if against is not None:
+                other = quantities.measure(claim, against)
+                value = (value - other) / ((abs(other) or math.nan) if claim.relative else 1)
+        except quantities.Absent as absent:
+            return Finding(str(absent), False)
+    printed = read_printed(claim.printed)
+    if isinstance(printed, bool):
+        if not isinstance(value, bool | np.bool_):
+            raise ModelError(f"expected True or False, not {value!r}")
+        return Finding(bool(value), bool(value) == printed)
+    if isinstance(printed, str):
+        expected = _ranked(claim, scenario.model)
+        leaders = [str(name) for name in value][: len(expected)]
+        return Finding(", ".join(leaders), leaders == expected)
+    value = parser.number(value)
+    return Finding(value, printed.matches(value, claim.tolerance))

@@ -1,0 +1,228 @@
+"""A paper: its model, its scenarios and its claims."""
+
+from __future__ import annotations
+
+import dataclasses
+import fnmatch
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from ..display.output import emit
+from ..errors import CheckError, ModelError, at_place
+from ..scenario import Scenario
+from ..system import names
+from . import judge, paper_file, printed_formulas, quantities
+from .claim_tables import show_by_verdict, show_outcomes, show_parameters, show_summary
+from .claims import Claim, Finding, Outcome
+from .scenarios import Scenarios
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..proofs.proof import Proof
+
+SHELF = Path(__file__).parent.parent / "papers"
+
+
+def paper_keys() -> list[str]:
+    """The papers that come with epikit."""
+    return sorted(path.stem for path in SHELF.glob("*.toml"))
+
+
+def paper_path(paper: str | os.PathLike[str]) -> Path:
+    return SHELF / f"{paper}.toml" if paper in paper_keys() else Path(paper)
+
+
+def load_paper(paper: str | os.PathLike[str]) -> Paper:
+    """A paper by its key, such as one from `paper_keys()`, or from the path of a paper file."""
+    path = paper_path(paper)
+    if not path.suffix and not path.is_file():
+        raise ModelError(f"no paper '{paper}'.{names.suggest(str(paper), paper_keys())}")
+    with at_place(path.name):
+        return Paper(path.stem, paper_file.read_document(path))
+
+
+class Paper:
+    """The contents of a paper file, ready to compute."""
+
+    def __init__(self, key: str, document: Mapping[str, Any]) -> None:
+        self.key, self.document = key, document
+        self.title: str = document.get("title", key)
+        self.authors: list[str] = list(map(str, document.get("authors", [])))
+        self.year: int | None = document.get("year")
+        self.readings = read = Scenarios(document)
+        self.baseline, self.scenarios, self.corrections = (
+            read.baseline,
+            read.named,
+            read.corrections,
+        )
+        self.abbreviations, self.claims = read.abbreviations, read.claims
+        self.presets = read.presets
+        self.theorems = paper_file.read_theorems(document)
+        self._outcomes: dict[str, Outcome] = {}
+        self.model = self.scenario().model
+        self._validate()
+
+    def _validate(self) -> None:
+        for name in self.scenarios:
+            with at_place(f"[scenarios.{name}]"):
+                self.scenario(name)
+        for name in self.corrections:
+            with at_place(f"[corrections.{name}]"):
+                self.scenario(None, name)
+        for claim in self.claims.values():
+            with at_place(f"claim '{claim.id}'"):
+                model = self.scenario(claim.scenario).model
+                self.scenario(claim.against, claim.correction)
+                if claim.verdict != "uncheckable":
+                    judge.validate(claim, model, self.abbreviations)
+                    if claim.correction:
+                        mended = self.scenario(claim.scenario, claim.correction).model
+                        judge.validate(self.mended(claim), mended, self.abbreviations)
+
+    def scenario(self, name: str | None = None, correction: str | None = None) -> Scenario:
+        """The baseline or a named scenario, as printed or with a correction laid over it."""
+        return self.readings.get(name, correction)
+
+    def mended(self, claim: Claim) -> Claim:
+        """A claim as its correction rewords it."""
+        correction = self.corrections[str(claim.correction)]
+        printed = claim.printed
+        if correction.replace:
+            if correction.replace[0] not in printed:
+                raise ModelError(f"`printed` does not contain '{correction.replace[0]}'")
+            printed = printed.replace(*correction.replace)
+        if correction.quantity:
+            claim = dataclasses.replace(claim, quantity=correction.quantity, against=None)
+        return dataclasses.replace(claim, printed=printed)
+
+    def _finding(self, claim: Claim, corrected: bool, given: Any = None) -> Finding:
+        correction = claim.correction if corrected else None
+        claim = self.mended(claim) if corrected else claim
+        scenario = self.scenario(claim.scenario, correction)
+        against = self.scenario(claim.against, correction) if claim.against else None
+        return judge.judge(claim, scenario, against, self.abbreviations, given)
+
+    def outcome(self, claim_id: str, computed: Any = None) -> Outcome:
+        """The verdict on one claim, from `computed` or else from the paper file alone.
+
+        For a claim with a correction, `computed` is the value after the correction.
+        """
+        claim = names.look_up(self.claims, claim_id, "claim")
+        if computed is None and claim_id in self._outcomes:
+            return self._outcomes[claim_id]
+        with at_place(f"{self.key}, claim '{claim_id}'"):
+            outcome = self._decide(claim, computed)
+        if computed is None:
+            self._outcomes[claim_id] = outcome
+        return outcome
+
+    def _decide(self, claim: Claim, given: Any) -> Outcome:
+        scenario = self.scenario(claim.scenario)
+        if claim.verdict == "uncheckable":
+            return Outcome(claim, "uncheckable")
+        if scenario.initial is None and judge.kinds(claim, scenario.model) & quantities.FROM_RUNS:
+            return Outcome(claim, "uncheckable", Finding("needs [initial]", False))
+        as_printed = self._finding(claim, False, None if claim.correction else given)
+        if as_printed.matches:
+            return Outcome(claim, "reproduced", as_printed)
+        if claim.correction is None:
+            return Outcome(claim, "differs", as_printed)
+        corrected = self._finding(claim, True, given)
+        verdict = "corrected" if corrected.matches else "differs"
+        return Outcome(claim, verdict, as_printed, corrected)
+
+    def formula(self, claim_id: str) -> sp.Expr | sp.Matrix:
+        """A claim's formula as printed, with the abbreviations written out."""
+        claim = names.look_up(self.claims, claim_id, "claim")
+        model = self.scenario(claim.scenario).model
+        printed = printed_formulas.read_matrix(claim.printed, model, self.abbreviations)
+        full = printed_formulas.write_in_full(printed, model, self.abbreviations)
+        return full[0] if full.shape == (1, 1) else full
+
+    def remember(self, outcomes: Sequence[Outcome]) -> None:
+        """Keep outcomes that another process has computed from this paper."""
+        self._outcomes |= {outcome.claim.id: outcome for outcome in outcomes}
+
+    def outcomes(self) -> list[Outcome]:
+        return [self.outcome(claim_id) for claim_id in self.claims]
+
+    def check(self, claims: str | Sequence[str] | Mapping[str, Any], computed: Any = None) -> None:
+        """Show printed beside computed, and raise CheckError unless the recorded verdict follows.
+
+        Takes an id and a value, or a dict of them. With no value the paper file's own recipe is
+        computed; then ids may be listed, and may hold `*`.
+        """
+        if isinstance(claims, Mapping):
+            given = dict(claims)
+        elif computed is not None:
+            given = {str(claims): computed}
+        else:
+            patterns = [claims] if isinstance(claims, str) else claims
+            given = {i: None for p in patterns for i in fnmatch.filter(self.claims, p) or [p]}
+        outcomes = [self.outcome(claim_id, value) for claim_id, value in given.items()]
+        show_outcomes(self.readings, outcomes)
+        _require_recorded(outcomes)
+
+    def audit(self) -> pd.DataFrame:
+        """Every claim, with the verdict that the computation gives."""
+        import pandas as pd
+
+        pairs = zip(self.claims.values(), self.outcomes(), strict=True)
+        rows = [(c.id, c.source, c.printed, o.computed, o.verdict) for c, o in pairs]
+        return pd.DataFrame(rows, columns=["id", "source", "printed", "computed", "verdict"])
+
+    def prove(self, point: str, scope: str = "local") -> Proof:
+        """Decide a theorem on record, and raise CheckError unless it gets its recorded status."""
+        from ..proofs.proof import prove_stability
+
+        if (point, scope) not in self.theorems:
+            raise ModelError(f"{self.key} records no {scope} theorem on the {point} point")
+        theorem = self.theorems[point, scope]
+        candidate = theorem.candidate and self.scenario().replace(theorem.candidate).values
+        proof = prove_stability(self.model, point, scope, candidate=candidate)
+        if proof.status != theorem.status:
+            raise CheckError(
+                f"{self.key}: {scope} stability of the {point} point is recorded as "
+                f"{theorem.status}, but comes out as {proof.status}. {'; '.join(proof.tried)}"
+            )
+        return proof
+
+    def show_proof(self, point: str, scope: str = "local", folded: bool = False) -> None:
+        """Like `prove`, and show the result. `folded` hides all but the statement."""
+        from ..proofs.narrate import narrate
+
+        proof = self.prove(point, scope)
+        text = narrate(proof, self.theorems[point, scope].credit, folded)
+        emit(f"{point}, {scope}: {proof.status}", markdown=text)
+
+    def show_summary(self) -> None:
+        """Show the count of verdicts."""
+        show_summary(self.outcomes())
+
+    def show_parameters(self) -> None:
+        """Show the table of parameters."""
+        show_parameters(self.scenario())
+
+    def show_claims(self, strict: bool = True) -> None:
+        """Show every claim by verdict. If `strict`, raise CheckError if one has changed."""
+        show_by_verdict(self.readings, self.outcomes())
+        _require_recorded(self.outcomes() if strict else [])
+
+    def __repr__(self) -> str:
+        return f"Paper({self.key}: {len(self.claims)} claims)"
+
+
+def _require_recorded(outcomes: Sequence[Outcome]) -> None:
+    changed = [
+        f"claim '{o.claim.id}' is recorded as {o.claim.verdict}, but comes out as {o.verdict}: "
+        f"printed {o.claim.printed}, computed {o.computed}"
+        for o in outcomes
+        if o.verdict != o.claim.verdict
+    ]
+    if changed:
+        raise CheckError("\n".join(changed))

@@ -1,0 +1,233 @@
+"""The paper file: TOML in, checked tables out."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .. import files
+from ..errors import ModelError, at_place
+from ..proofs.statements import POINTS, SCOPES, STATUSES
+from ..scenario import Labels, Note
+from ..system import names, parser
+from .claims import VERDICTS, Change, Claim, Theorem
+
+FORMAT = 1
+MAX_BYTES = 1_000_000
+
+_TEXT, _TABLE, _LIST, _VALUE = (str,), (dict,), (list,), (int, float, str)
+_KINDS = {str: "text in quotes", dict: "a table", list: "a list", bool: "true or false"}
+_Schema = Mapping[str, tuple[type, ...]]
+
+
+def _schema(**keys_by_kind: str) -> _Schema:
+    kinds = {"text": _TEXT, "table": _TABLE, "list": _LIST, "value": _VALUE, "flag": (bool,)}
+    return {key: kinds[kind] for kind, keys in keys_by_kind.items() for key in keys.split()}
+
+
+_TOP = _schema(
+    value="format year",
+    text="title journal doi licence",
+    list="authors claims theorems",
+    table="model parameters initial simulation abbreviations scenarios corrections",
+)
+_MODEL = _schema(
+    text="flows",
+    table="equations where new_infections disease_free",
+    list="infected fractions",
+    flag="proportions",
+)
+_PARAMETER = _schema(value="value", text="meaning unit source")
+_SIMULATION = _schema(value="days", text="unit time_unit")
+_SCENARIO = _schema(table="parameters initial model", text="title")
+_CORRECTION = _schema(table="parameters initial model", text="reason quantity", list="replace")
+_THEOREM = _schema(text="point scope status source", table="candidate")
+_CLAIM = _schema(
+    text="id source says quantity printed scenario against correction verdict note",
+    value="tolerance time",
+    list="window block",
+    flag="relative",
+)
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    source = files.read_text(path, MAX_BYTES)
+    try:
+        document = _parse_toml(source)
+    except tomllib.TOMLDecodeError as error:
+        raise ModelError(_explain_syntax(source, str(error))) from None
+    except (RecursionError, ValueError):
+        raise ModelError("a number or the nesting of brackets is past the limit") from None
+    for key in ("format", "year"):
+        if isinstance(typed := document.get(key), str) and re.fullmatch(r" *\d{1,9} *", typed):
+            document[key] = int(typed)
+    version = document.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        raise ModelError(
+            f"format = {version} is later than {FORMAT}, which this epikit reads: upgrade"
+        )
+    if version != FORMAT or version is True:
+        raise ModelError(f"the file must begin with the line format = {FORMAT}")
+    _check(document, _TOP)
+    with at_place("[model]"):
+        _check(document.get("model", {}), _MODEL)
+    return document
+
+
+def _parse_toml(source: str) -> dict[str, Any]:
+    """TOML, and what people take for it: β₁ as a bare key, 1/14 as a bare value."""
+    try:
+        return tomllib.loads(source)
+    except tomllib.TOMLDecodeError:
+        # Odd pieces are strings and comments, which must stay as they are.
+        pieces = re.split(r"""(\"\"\".*?\"\"\"|'''.*?'''|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)""",
+                          source, flags=re.S)  # fmt: skip
+        pieces[::2] = map(_quote_bare_text, pieces[::2])
+        return tomllib.loads("".join(pieces))
+
+
+def _quote_bare_text(piece: str) -> str:
+    piece = re.sub("[\u00a0\u2009\u202f]", " ", piece)
+    piece = re.sub(r"(?<!\w)(\w+)(?= *=)", lambda m: m[0] if m[0].isascii() else f'"{m[0]}"', piece)
+
+    def quote(value: re.Match[str]) -> str:
+        is_arithmetic = re.search(r"[/*^]", parser.plain(value[2])) or not value[2].isascii()
+        return f'{value[1]}"{value[2].strip()}" ' if is_arithmetic else value[0]
+
+    return re.sub(r"(=[ \t]*)([\d(−][-+\d.eE/*^() ×·−⁰¹²³⁴-⁹⁻]*)(?=[,}\n]|$)", quote, piece)
+
+
+def _explain_syntax(source: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    line = source.split("\n")[int(place[1]) - 1].strip() if place else ""
+    if comma := re.search(r"=\s*(-?\d+),(\d+)", line):
+        mend = f"Write {comma[1]}.{comma[2]} for a decimal, and thousands with no separator"
+    elif re.search("[“”‘’]", line):
+        mend = 'Use straight quotes, "like these"'
+    elif "overwrite" in message or "twice" in message:
+        mend = "The name is given twice"
+    else:
+        mend = "Write name = value, with text and formulas in quotes"
+    return f"{message}: '{line[:80]}'. {mend}"
+
+
+def _check(table: object, schema: _Schema) -> None:
+    if not isinstance(table, dict):
+        raise ModelError(f"expected a table, not {table!r}")
+    for key, value in table.items():
+        if key not in schema:
+            raise ModelError(f"unknown key '{key}'.{names.suggest(key, schema)}")
+        if type(value) in schema[key]:
+            continue
+        if key == "printed":
+            raise ModelError(
+                f"printed = {str(value).lower()} needs quotes, so that its digits are kept: "
+                f'printed = "{str(value).lower()}"'
+            )
+        raise ModelError(f"{key}: expected {_KINDS.get(schema[key][0], 'a number')}, not {value!r}")
+
+
+def read_numbers(table: Mapping[str, Any], place: str) -> dict[str, float]:
+    """Values by name, each bare or as { value = ..., meaning = ... }."""
+    read: dict[str, float] = {}
+    symbols = parser.Symbols()
+    for typed, entry in table.items():
+        with at_place(f"{place} {typed}"):
+            if isinstance(entry, dict):
+                _check(entry, _PARAMETER)
+                if "value" not in entry:
+                    raise ModelError("`value` is missing")
+            name = symbols(typed).name
+            if name in read:
+                raise ModelError("it is given twice")
+            read[name] = parser.number(entry["value"] if isinstance(entry, dict) else entry)
+    return read
+
+
+def read_abbreviations(document: Mapping[str, Any]) -> Mapping[str, str]:
+    table = document.get("abbreviations", {})
+    with at_place("[abbreviations]"):
+        _check(table, dict.fromkeys(table, (str, int, float)))
+    return table
+
+
+def read_labels(document: Mapping[str, Any]) -> Labels:
+    notes = {
+        names.spell(name): Note(**{key: entry[key] for key in entry if key != "value"})
+        for name, entry in document.get("parameters", {}).items()
+        if isinstance(entry, dict)
+    }
+    settings = dict(document.get("simulation", {}))
+    with at_place("[simulation]"):
+        _check(settings, _SIMULATION)
+        if "days" in settings:
+            settings["days"] = _not_negative(settings["days"], "days")
+    return Labels(notes, **settings)
+
+
+def read_changes(document: Mapping[str, Any], section: str) -> dict[str, Change]:
+    """The tables under [scenarios] or [corrections]."""
+    changes = {}
+    for name, table in document.get(section, {}).items():
+        with at_place(f"[{section}.{name}]"):
+            _check(table, _SCENARIO if section == "scenarios" else _CORRECTION)
+            _check(table.get("model", {}), _MODEL)
+            read = {key: read_numbers(table.get(key, {}), key) for key in ("parameters", "initial")}
+            if "replace" in table and list(map(type, table["replace"])) != [str, str]:
+                raise ModelError('write replace = ["as printed", "as corrected"]')
+            changes[name] = Change(**(table | read))
+    return changes
+
+
+def read_claims(document: Mapping[str, Any]) -> dict[str, Claim]:
+    claims: dict[str, Claim] = {}
+    for number, table in enumerate(document.get("claims", []), start=1):
+        label = f"'{table['id']}'" if isinstance(table, dict) and "id" in table else number
+        with at_place(f"claim {label}"):
+            _check(table, _CLAIM)
+            claim = _read_claim(dict(table))
+            if claim.id in claims:
+                raise ModelError("another claim has the same id")
+            claims[claim.id] = claim
+    return claims
+
+
+def _read_claim(table: dict[str, Any]) -> Claim:
+    verdict = table.get("verdict", "reproduced")
+    if verdict not in VERDICTS:
+        raise ModelError(f"unknown verdict '{verdict}'.{names.suggest(verdict, VERDICTS)}")
+    for key in ("id",) if verdict == "uncheckable" else ("id", "quantity", "printed"):
+        if not table.get(key, "").strip():
+            raise ModelError(f"`{key}` is missing")
+    for key in ("tolerance", "time"):
+        if key in table:
+            table[key] = _not_negative(table[key], key)
+    if "window" in table:
+        window = table["window"] = tuple(_not_negative(day, "window") for day in table["window"])
+        if len(window) != 2 or window[0] >= window[1]:
+            raise ModelError("write window = [first day, last day]")
+    if "block" in table:
+        table["block"] = tuple(map(str, table["block"]))
+    return Claim(**table)
+
+
+def read_theorems(document: Mapping[str, Any]) -> dict[tuple[str, str], Theorem]:
+    theorems = {}
+    for number, table in enumerate(document.get("theorems", []), start=1):
+        with at_place(f"theorem {number}"):
+            _check(table, _THEOREM)
+            candidate = read_numbers(table.get("candidate", {}), "candidate") or None
+            theorem = Theorem(**({"point": ""} | table | {"candidate": candidate}))
+            for key, allowed in (("point", POINTS), ("scope", SCOPES), ("status", STATUSES)):
+                if getattr(theorem, key) not in allowed:
+                    raise ModelError(f"{key}: expected one of {', '.join(allowed)}")
+            theorems[theorem.point, theorem.scope] = theorem
+    return theorems
+
+
+def _not_negative(value: object, key: str) -> float:
+    with at_place(key):
+        if parser.number(value) < 0:
+            raise ModelError(f"{value} is negative")
+        return parser.number(value)

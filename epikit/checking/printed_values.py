@@ -1,0 +1,67 @@
+"""What a paper prints, and when a computed value matches it."""
+
+import operator
+import re
+from decimal import Decimal
+from typing import NamedTuple
+
+from ..errors import ModelError
+from ..system import parser
+
+SIGNIFICANT_DIGITS = 9
+
+_NUMBER = re.compile(
+    r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:(?:[eE]|\*10(?:\^|\*\*))[({]?([-+]?[0-9]+)[)}]?)?(%?)"
+)
+_BOUNDS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+
+
+class Number(NamedTuple):
+    """A printed number. `unit` is one in its last place that counts, or 0 if it is exact."""
+
+    value: Decimal
+    unit: Decimal
+
+    def matches(self, computed: float, tolerance: float | None = None) -> bool:
+        # Twelve digits, so that 0.49999999999999994 is a whole unit from 0.4.
+        error = abs(Decimal(f"{computed:.11e}") - self.value)
+        if tolerance is not None:
+            return error <= Decimal(str(tolerance))
+        return error < (self.unit or Decimal(10) ** -SIGNIFICANT_DIGITS)
+
+
+class Bound(NamedTuple):
+    """A printed inequality, such as '> 1'."""
+
+    sign: str
+    limit: float
+
+    def matches(self, computed: float, tolerance: float | None = None) -> bool:
+        return bool(_BOUNDS[self.sign](computed, self.limit))
+
+
+def read_printed(printed: str) -> bool | Number | Bound | str:
+    """A truth value, a number or a bound. Anything else stays text: a formula or a list."""
+    typed = parser.plain(printed).strip().replace("≤", "<=").replace("≥", ">=")
+    if typed.lower() in ("true", "false"):
+        return typed.lower() == "true"
+    for sign in _BOUNDS:
+        if typed.startswith(sign):
+            return Bound(sign, parser.number(typed.removeprefix(sign)))
+    if re.fullmatch(r"[-+]?[0-9.]+(,[0-9.]+)+", typed):
+        raise ModelError(
+            f"'{printed}' has a comma: write {typed.replace(',', '.')} for a decimal, "
+            f"or {typed.replace(',', '')} for thousands"
+        )
+    found = _NUMBER.fullmatch(re.sub(r"\s*([-+*^%()])\s*", r"\1", typed))
+    if found is None:
+        return typed
+    digits, exponent, percent = found.groups()
+    parser.number(f"{digits}e{exponent or 0}")
+    value = Decimal(digits).scaleb(int(exponent or 0) - 2 * len(percent))
+    if "." not in digits and not exponent and not percent and abs(value) < 10:
+        return Number(value, Decimal(0))
+    last_place = int(value.as_tuple().exponent)
+    if value:
+        last_place = max(last_place, value.adjusted() + 1 - SIGNIFICANT_DIGITS)
+    return Number(value, Decimal(10) ** last_place)

@@ -1,0 +1,151 @@
+"""The quantities that a claim can name, in numbers."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..analysis.equilibria import Equilibrium
+from ..analysis.hurwitz import hurwitz_matrix
+from ..errors import ModelError
+from ..model import Model
+from ..scenario import Scenario
+from ..system import names, parser
+from ..system.names import pick
+from ..system.rational import sign
+from .claims import Claim
+
+DEFAULT_DAYS = 1000.0
+SETTLED = 0.01
+
+# The parts that follow each quantity's name.
+_BY_FORM = {
+    "": "r0 ranking nonnegative growth F V K",
+    "parameter": "sensitivity",
+    "compartment": "disease_free endemic value peak peak_time trough trough_time rising falling",
+    "point": "count stable eigenvalue settles",
+    "point.k": "coefficient hurwitz",
+    "place": "jacobian",
+}
+FORMS = {kind: form for form, kinds in _BY_FORM.items() for kind in kinds.split()}
+TRUTHS = {"stable", "rising", "falling", "settles", "nonnegative"}
+FROM_RUNS = {"value", "peak", "peak_time", "trough", "trough_time", "rising", "falling", "settles"}
+FORMULAS_ONLY = {"growth", "jacobian", "F", "V", "K"}
+_POINTS = ("disease_free", "endemic")
+
+
+class Absent(ModelError):
+    """The claim speaks of an equilibrium that the model does not have."""
+
+
+def split(quantity: str, model: Model) -> tuple[str, ...]:
+    """A dotted quantity as its checked parts. A parameter's name stands for its value."""
+    kind, *parts = quantity.replace("disease-free", "disease_free").split(".")
+    kind = "r0" if kind in ("R0", "R_0", "R₀") else kind
+    if kind not in FORMS:
+        if not parts and (parameter := names.find(kind, model.parameters)):
+            return "parameter", parameter
+        raise ModelError(f"unknown quantity '{kind}'.{names.suggest(kind, FORMS)}")
+    forms = FORMS[kind].split(".") if FORMS[kind] else []
+    if len(parts) != len(forms):
+        raise ModelError(f"write '{quantity}' as {'.'.join([kind, *(f'<{f}>' for f in forms)])}")
+    choices = {
+        "parameter": model.parameters,
+        "compartment": model.compartments,
+        "point": _POINTS,
+        "place": (*_POINTS, "anywhere"),
+        "k": [str(k + 1) for k in range(len(model.states))],
+    }
+    return kind, *(names.resolve(p, choices[f], f) for p, f in zip(parts, forms, strict=True))
+
+
+def read_quantity(quantity: str, model: Model) -> tuple[sp.Expr, dict[sp.Symbol, tuple[str, ...]]]:
+    """Arithmetic on quantities, and what each of its symbols stands for."""
+    meanings: dict[sp.Symbol, tuple[str, ...]] = {}
+
+    def lookup(name: str) -> sp.Symbol:
+        meanings[sp.Symbol(name)] = split(name, model)
+        return sp.Symbol(name)
+
+    return parser.parse(quantity.replace("disease-free", "disease_free"), lookup), meanings
+
+
+def measure(claim: Claim, scenario: Scenario) -> Any:
+    """The value of a claim's quantity: a number, a truth value or a list of names."""
+    formula, meanings = read_quantity(claim.quantity, scenario.model)
+    values = {s: _measure(claim, scenario, *parts) for s, parts in meanings.items()}
+    if formula.is_Symbol:
+        return values[formula]
+    return parser.number(formula.xreplace({s: sp.Float(value) for s, value in values.items()}))
+
+
+def equilibrium(scenario: Scenario, point: str) -> Equilibrium:
+    """The disease-free point of R0, or the highest endemic point, a stable one if there is any."""
+    if point == "disease_free":
+        return scenario.disease_free_equilibrium()
+    endemic = [e for e in scenario.equilibria() if e.kind == "endemic"]
+    if not endemic:
+        raise Absent("no endemic equilibrium")
+    return ([e for e in endemic if e.stable] or endemic)[-1]
+
+
+def stays_nonnegative(model: Model) -> bool:
+    """Whether each rate is shown to be non-negative where its compartment is empty."""
+    rates = (rate.xreplace({x: 0}) for x, rate in model.equations.items())
+    return all(sign(rate, model.fractions) in (0, 1) for rate in rates)
+
+
+def _measure(claim: Claim, scenario: Scenario, kind: str, name: str = "", k: str = "") -> Any:
+    if kind in FROM_RUNS:
+        return _from_run(claim, scenario, kind, name)
+    match kind:
+        case "parameter":
+            return scenario.values[name]
+        case "r0":
+            return scenario.r0()
+        case "sensitivity":
+            return float(scenario.sensitivity()[name])
+        case "ranking":
+            among = pick(claim.block, scenario.model.parameters, "block", "parameter")
+            sizes = scenario.sensitivity()[list(among or scenario.model.parameters)].abs()
+            return list(sizes.sort_values(ascending=False, kind="stable").index)
+        case "disease_free" | "endemic":
+            return float(equilibrium(scenario, kind).state[name])
+        case "count":
+            return float(sum(e.kind == name.replace("_", "-") for e in scenario.equilibria()))
+        case "stable":
+            return equilibrium(scenario, name).stable
+        case "nonnegative":
+            return stays_nonnegative(scenario.model)
+    block = _block(claim, scenario)
+    jacobian = scenario.jacobian(equilibrium(scenario, name).state).loc[block, block].to_numpy()
+    if kind == "eigenvalue":
+        return float(np.linalg.eigvals(jacobian).real.max())
+    if int(k) > len(block):
+        raise ModelError(f"the block has only {len(block)} compartments, so k cannot be {k}")
+    coefficients = np.poly(jacobian).real.tolist()
+    if kind == "coefficient":
+        return coefficients[int(k)]
+    return float(np.linalg.det(hurwitz_matrix(coefficients, int(k))))
+
+
+def _block(claim: Claim, scenario: Scenario) -> list[str]:
+    known = scenario.model.compartments
+    return list(pick(claim.block, known, "block", "compartment") or known)
+
+
+def _from_run(claim: Claim, scenario: Scenario, kind: str, name: str) -> float | bool:
+    start, end = claim.window or (0.0, scenario.labels.days or DEFAULT_DAYS)
+    if kind == "value":
+        return float(scenario.simulate([claim.time or 0.0])[name].iloc[0])
+    if kind == "settles":
+        run = scenario.course((0.0, claim.time or end))[_block(claim, scenario)]
+        gap = (run.iloc[-1] - equilibrium(scenario, name).state[run.columns]).abs()
+        return bool((gap <= SETTLED * run.max()).all())
+    if kind in ("rising", "falling"):
+        curve = scenario.course((start, end))[name].to_numpy()
+        steps = np.diff(curve) * (1 if kind == "rising" else -1)
+        return bool(steps.sum() > 0 and steps.min() > -1e-9 * np.abs(curve).max())
+    find = scenario.peak if kind.startswith("peak") else scenario.trough
+    extreme = find(name, (start, end))
+    return extreme.time if kind.endswith("_time") else extreme.value

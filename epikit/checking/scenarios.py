@@ -1,0 +1,118 @@
+"""A paper's scenarios: its baseline, with changes laid over it."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..errors import ModelError, at_place
+from ..model import Model
+from ..scenario import Scenario
+from ..system import names
+from . import paper_file
+from .claims import Change
+
+
+class Scenarios:
+    """Scenarios with the same equations get the same model, and so share its symbolic work."""
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        self.abbreviations = paper_file.read_abbreviations(document)
+        self.baseline = Change(
+            paper_file.read_numbers(document.get("parameters", {}), "[parameters]"),
+            paper_file.read_numbers(document.get("initial", {}), "[initial]"),
+            document.get("model", {}),
+        )
+        self.named = paper_file.read_changes(document, "scenarios")
+        self.corrections = paper_file.read_changes(document, "corrections")
+        self.claims = paper_file.read_claims(document)
+        self._labels = paper_file.read_labels(document)
+        self._models: dict[str, Model] = {}
+        self._built: dict[tuple, Scenario] = {}
+
+    def get(self, name: str | None = None, correction: str | None = None) -> Scenario:
+        if (name, correction) not in self._built:
+            changes = []
+            if name is not None and (name != "baseline" or name in self.named):
+                changes.append(names.look_up(self.named, name, "scenario"))
+            if correction is not None:
+                changes.append(names.look_up(self.corrections, correction, "correction"))
+            self._built[name, correction] = self._labelled(self._build(changes))
+        return self._built[name, correction]
+
+    def _labelled(self, scenario: Scenario) -> Scenario:
+        known = scenario.model.parameters
+        notes = {names.find(name, known) or name: n for name, n in self._labels.notes.items()}
+        scenario.labels = dataclasses.replace(self._labels, notes=notes, presets=self.presets)
+        return scenario
+
+    def presets(self) -> dict[str, Scenario]:
+        """Each scenario by its title: as printed, and with the correction that most claims need."""
+        needed = Counter(
+            claim.correction
+            for claim in self.claims.values()
+            if claim.correction and self.corrections[claim.correction].alters_the_run
+        )
+        readings: dict[str, str | None] = {", as printed" if needed else "": None}
+        readings |= {f", corrected ({name})": name for name, _ in needed.most_common(1)}
+        titles = {None: "The paper's values"} | {n: s.title or n for n, s in self.named.items()}
+        return {
+            title + reading: self.get(name, correction)
+            for name, title in titles.items()
+            for reading, correction in readings.items()
+        }
+
+    def _build(self, changes: Sequence[Change]) -> Scenario:
+        """The scenario that results from laying changes over the baseline, in order."""
+        layers = [self.baseline, *changes]
+        with at_place("[model]"):
+            model = self._model(layers)
+        values: dict[str, float] = {}
+        initial: dict[str, float] = {}
+        for place, layer in enumerate(layers):
+            # A table may list what the equations never use, but a change must change something.
+            must_be_used = place > 0 and not any(later.model for later in layers[place + 1 :])
+            for name, value in layer.parameters.items():
+                if found := names.find(name, model.parameters):
+                    values[found] = value
+                elif must_be_used and not names.find(name, self.baseline.parameters):
+                    names.resolve(name, model.parameters, "parameter")
+            with at_place("[initial]"):
+                for name, value in layer.initial.items():
+                    initial[names.resolve(name, model.compartments, "compartment")] = value
+        self._require_values(model, values)
+        with at_place("[parameters]"):
+            return model.at(values, initial or None)
+
+    def _require_values(self, model: Model, values: Mapping[str, float]) -> None:
+        unused = [name for name in self.baseline.parameters if not names.find(name, values)]
+        for name in model.parameters:
+            if name not in values:
+                product = names.as_product(name, [*self.baseline.parameters, *model.compartments])
+                mend = f"If it is a product, write {product}." if product else "Add it there."
+                if unused and not product:
+                    mend += f" Given but never used: {', '.join(unused)}."
+                raise ModelError(f"the model uses '{name}', which [parameters] lacks. {mend}")
+
+    def _model(self, layers: Sequence[Change]) -> Model:
+        parts: dict[str, Any] = {}
+        for layer in layers:
+            if "flows" in layer.model and "equations" in layer.model:
+                raise ModelError("give `flows` or [model.equations], not both")
+            equations = parts.pop("equations", {}) | layer.model.get("equations", {})
+            if "equations" in layer.model:
+                parts.pop("flows", None)
+            parts |= layer.model
+            if equations and "flows" not in layer.model:
+                parts["equations"] = equations
+        key = repr(sorted(parts.items()))
+        if key not in self._models:
+            proportions = parts.pop("proportions", False)
+            if "flows" in parts:
+                model = Model.from_flows(**parts)
+            elif "equations" in parts:
+                model = Model.from_equations(**parts)
+            else:
+                raise ModelError("give `flows` or [model.equations]")
+            self._models[key] = model.in_proportions() if proportions else model
+        return self._models[key]

@@ -1,0 +1,5 @@
+"""The `epikit` command."""
+
+from .commands import main, run
+
+__all__ = ["main", "run"]

@@ -1,0 +1,164 @@
+"""The `epikit` command. Imports are most of its start-up, so each waits until it is needed."""
+
+import argparse
+import gc
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from .. import files
+from ..display.output import printable
+from ..errors import MissingExtra, ModelError, needing
+
+TEMPLATE = Path(__file__).parents[1] / "checking/template.toml"
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    from ..checking.paper import load_paper
+
+    paper = load_paper(arguments.paper)
+
+    from ..checking import parallel
+    from ..checking.causes import explain
+    from . import check_report
+
+    outcomes = parallel.outcomes(paper)
+    differing = [outcome.claim for outcome in outcomes if outcome.verdict == "differs"]
+    # A mismatch on record with a note has been looked into already.
+    is_news = any(claim.verdict != "differs" or not claim.note for claim in differing)
+    search = differing and (is_news if arguments.explain is None else arguments.explain)
+    explanations = explain(paper) if search else None
+    write = check_report.as_json if arguments.json else check_report.report
+    print(write(paper, explanations))
+    return int(any(outcome.verdict != outcome.claim.verdict for outcome in outcomes))
+
+
+def _require_free(path: Path, force: bool) -> None:
+    if os.path.lexists(path) and not force:
+        raise ModelError(f"{path} exists already: choose another name, or add --force")
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    _require_free(arguments.file, arguments.force)
+    files.write_text(arguments.file, TEMPLATE.read_text("utf-8"))
+    print(
+        f"Wrote {arguments.file}. Type your paper over the example, then run `epikit check` on it."
+    )
+    return 0
+
+
+def _new(arguments: argparse.Namespace) -> int:
+    from ..checking.paper import load_paper, paper_path
+
+    if arguments.output.suffix != ".ipynb":
+        raise ModelError(f"{arguments.output}: a notebook's name must end in .ipynb")
+    _require_free(arguments.output, arguments.force)
+    paper = load_paper(arguments.paper)
+
+    from ..checking.draft import write_chapter
+
+    write_chapter(paper, paper_path(arguments.paper), arguments.output)
+    print(f"Wrote {arguments.output}, with its outputs. What is left to do is marked 'To write'.")
+    return 0
+
+
+def _course_init(arguments: argparse.Namespace) -> int:
+    from ..course.folder import create
+
+    beside_package = Path(__file__).parents[2] / "notebooks/assignments"
+    usual = beside_package if beside_package.is_dir() else Path("notebooks/assignments")
+    course = create(
+        arguments.folder, arguments.roster, arguments.assignments or usual, arguments.seed
+    )
+    counts = f"{len(course.students)} students, {len(course.assignments)} assignments"
+    print(f"{counts}, seed {course.seed}.")
+    print(f"Hand out {arguments.folder / 'release'}.")
+    print(f"Put each student's work in {arguments.folder / 'submitted' / '<id>' / '<assignment>'}.")
+    return 0
+
+
+def _course_grade(arguments: argparse.Namespace) -> int:
+    from ..course.grading import Limits, grade
+
+    rows = grade(arguments.folder, Limits(arguments.timeout, arguments.memory))
+    handed_in = sum(row.note != "no submission" for row in rows)
+    print(f"{handed_in} submissions. The marks and notes are in {arguments.folder / 'grades.csv'},")
+    print(f"and the students' pages in {arguments.folder / 'feedback'}.")
+    return 0
+
+
+def _whole_number(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("epikit", description="Check epidemic models, and teach them.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(within: Any, name: str, about: str, **defaults: Any) -> Callable[..., object]:
+        added = within.add_parser(name, help=about)
+        added.set_defaults(**defaults)
+        return added.add_argument
+
+    paper = {"metavar": "PAPER", "help": "a paper file, or the key of one in the book"}
+    force = {"action": "store_true", "help": "overwrite the file"}
+    search = "search for the cause of mismatches (default: unless all are on record with a note)"
+
+    add = command(commands, "check", "give each claim of a paper its verdict", run=_check)
+    add("paper", **paper)
+    add("--json", action="store_true", help="print JSON in place of a table")
+    add("--explain", action=argparse.BooleanOptionalAction, help=search)
+
+    add = command(commands, "init", "write a commented paper file to start from", run=_init)
+    add("file", type=Path, metavar="FILE")
+    add("--force", **force)
+
+    add = command(commands, "new", "draft and run a paper's chapter", run=_new, extra="notebook")
+    add("paper", **paper)
+    add("-o", "--output", type=Path, required=True, metavar="NOTEBOOK")
+    add("--force", **force)
+
+    course = commands.add_parser("course", help="hand out and grade assignments")
+    course.set_defaults(extra="course")
+    steps = course.add_subparsers(required=True, metavar="STEP")
+    add = command(steps, "init", "make a course, or add students and assignments", run=_course_init)
+    add("folder", type=Path, metavar="DIR")
+    add("--roster", type=Path, required=True, metavar="FILE", help="CSV: id, name, email")
+    add("--seed", type=_whole_number, help="sets all students' values (default: random)")
+    add("--assignments", type=Path, metavar="DIR", help="default: the book's")
+
+    add = command(steps, "grade", "run and grade the code in DIR/submitted", run=_course_grade)
+    add("folder", type=Path, metavar="DIR")
+    add("--timeout", type=_whole_number, default=30, help="seconds a cell (default: 30)")
+    add("--memory", type=_whole_number, default=2000, help="MB a notebook (default: 2000)")
+    return parser
+
+
+def run() -> None:
+    # The libraries' objects live to the end. Sweeping them, often and on exit, takes a second.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with needing(arguments.extra) if "extra" in arguments else nullcontext():
+            return int(arguments.run(arguments))
+    except (ModelError, MissingExtra) as error:
+        print(f"epikit: {printable(str(error))}", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("epikit: interrupted. Nothing is lost: run it again to go on.", file=sys.stderr)
+        return INTERRUPTED
+    return BAD_INPUT

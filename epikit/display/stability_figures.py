@@ -1,0 +1,77 @@
+"""Pictures of an endemic point that is not always stable."""
+
+from collections.abc import Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from ..analysis.equilibrium_map import EquilibriumMap
+from ..errors import ModelError
+from ..scenario import Scenario
+from ..system import names
+from ..system.names import pick
+from . import palette
+from .figures import WIDTH, label, time_label, unit_label
+
+_REGIONS = {"no endemic point": "#eeeeee", "stable": "#bfe0f5", "unstable": "#eba273"}
+_MAX_PERIODS = 250
+
+
+def plot_oscillation(scenario: Scenario, compartment: str) -> list[Axes]:
+    """Nudge the unstable endemic point, and follow the waves in one compartment."""
+    name = names.resolve(compartment, scenario.model.compartments, "compartment")
+    unstable = [e for e in scenario.equilibria() if e.kind == "endemic" and not e.stable]
+    if not unstable or not unstable[-1].eigenvalues[0].imag:
+        raise ModelError("at these values no endemic point loses its stability to an oscillation")
+    point, leading = unstable[-1].state, unstable[-1].eigenvalues[0]
+    period = 2 * np.pi / abs(leading.imag)
+    periods = np.clip(4.5 / leading.real / period, 12, _MAX_PERIODS)
+    values, vectors = np.linalg.eig(scenario.jacobian(point))
+    nudge = vectors[:, values.real.argmax()].real
+    start = scenario.replace(initial=point + 0.05 * nudge / (nudge / point).abs().max())
+    run = start.simulate(np.linspace(0, periods * period, int(60 * periods)))
+    axes = plt.subplots(1, 2, figsize=(WIDTH, 2.9), width_ratios=(2, 1), layout="constrained")[1]
+    for ax, part in zip(axes, (run, run.iloc[-240:]), strict=True):
+        ax.plot(part[name], color=palette.colour(name), linewidth=0.9)
+        ax.axhline(point[name], color="black", linewidth=0.6)
+        ax.set(xlabel=time_label(run))
+        ax.margins(x=0)
+        ax.locator_params(axis="x", nbins=5 if part is run else 3)
+    axes[0].set_ylabel(f"{label(name)} ({unit_label(run)})")
+    return list(axes)
+
+
+def plot_stability_map(paper: Scenario, other: Scenario, contact: Sequence[str]) -> Axes:
+    """Where the endemic point is stable, on a plane that holds two sets of values.
+
+    Sideways, each parameter moves geometrically from its value in `paper` to that in `other`.
+    Upwards, the parameters in `contact`, to which R0 must be proportional, are scaled together.
+    """
+    model = paper.model
+    scaled = np.isin(model.parameters, pick(contact, model.parameters, "contact", "parameter"))
+    landscape = EquilibriumMap(model.system, model.endemic_equilibrium())
+    ends = np.array([[s.values[name] for name in model.parameters] for s in (paper, other)])
+    ways = np.linspace(-0.1, 1.25, 181)
+    heights = np.geomspace(0.7, 3 * max(paper.r0(), other.r0()), 181)
+    growth = np.empty((len(heights), len(ways)))
+    for column, way in enumerate(ways):
+        values = ends[0] ** (1 - way) * ends[1] ** way
+        factors = heights / model.at(dict(zip(model.parameters, values, strict=True))).r0()
+        r0, growth[:, column] = landscape.survey(values[:, None] * factors ** scaled[:, None])
+        if not np.allclose(r0[np.isfinite(r0)], heights[np.isfinite(r0)]):
+            raise ModelError(f"contact: R0 is not proportional to {', '.join(contact)}")
+    ax = plt.subplots(figsize=(WIDTH, 3.6), layout="constrained")[1]
+    ax.set_facecolor(_REGIONS["no endemic point"])
+    ax.contourf(ways, heights, growth, [-2, 0, 2], colors=list(_REGIONS.values())[1:])
+    for way, scenario, title in ((0, paper, "the paper"), (1, other, "counter-example")):
+        ax.plot(way, scenario.r0(), "o", color="black")
+        ax.annotate(title, (way, scenario.r0()), (0, 7), textcoords="offset points", ha="center")
+    ax.set_xlabel("share of the way from the paper's values to the counter-example's")
+    ax.set(ylabel="$R_0$ (cases per case)", yscale="log")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:g}"[0] in "235" else "")
+    key = [Patch(facecolor=colour, edgecolor="#888", label=t) for t, colour in _REGIONS.items()]
+    plt.gcf().legend(handles=key, loc="outside upper center", ncols=3)
+    return ax

@@ -1,0 +1,1 @@
+"""Runs of a system, one at a time or in ensembles."""

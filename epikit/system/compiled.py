@@ -1,0 +1,124 @@
+"""A model's formulas as NumPy functions, with derivatives exact to rounding."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import scipy
+import sympy as sp
+
+from .equations import System
+from .parser import TIME
+
+# Im f(x + ih)/h is f'(x) with no subtraction, so the step can be tiny.
+COMPLEX_STEP = 1e-40
+
+
+def lambdified(arguments: Sequence[Any], formulas: Sequence[sp.Expr]) -> Callable[..., list]:
+    """A NumPy function that works out each repeated part once. No symbol may be the user's."""
+    return sp.lambdify(
+        arguments,
+        formulas,
+        "numpy",
+        cse=lambda formulas: sp.cse(formulas, sp.numbered_symbols("c"), order="none"),
+        docstring_limit=0,
+    )
+
+
+class Formulas:
+    """Formulas in a model's symbols. In x and p the first axis is names, the others runs."""
+
+    def __init__(self, system: System, formulas: Sequence[sp.Expr], constants: Any = None) -> None:
+        constants = sp.symbols(system.parameters) if constants is None else constants
+        # Generated code holds these names only, never the user's.
+        x = sp.symbols(f"x:{len(system.states)}")
+        p = sp.symbols(f"p:{len(constants)}")
+        safe = dict(zip([*system.states, *constants], x + p, strict=True))
+        self.listed = lambdified([x, p, TIME], [formula.xreplace(safe) for formula in formulas])
+
+    def __call__(self, x: np.ndarray, p: np.ndarray, t: Any = 0.0) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            rows = self.listed(x, p, t)
+        shape = np.broadcast_shapes(x.shape[1:], p.shape[1:])
+        result = np.empty((len(rows), *shape), np.result_type(x, p))
+        for place, row in enumerate(rows):
+            result[place] = row
+        return result
+
+    def along(self, x: np.ndarray, p: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """The derivative in a direction of the state."""
+        return self(x + 1j * COMPLEX_STEP * direction, p).imag / COMPLEX_STEP
+
+    def jacobian(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Axes: formula, compartment, then the runs."""
+        unit = np.eye(len(x)).reshape(len(x), len(x), *[1] * (x.ndim - 1))
+        return self.along(x[:, None], p, unit)
+
+
+class Compiled:
+    """All that the numeric side needs of a model."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.rates = Formulas(system, list(system.equations.values()))
+        self.infected = [system.compartments.index(name) for name in system.infected]
+        self.healthy = [i for i in range(len(system.states)) if i not in self.infected]
+
+    @cached_property
+    def staged(self) -> tuple[Formulas, Formulas]:
+        """Constants such as gamma + mu, to be worked out once, and the rates in terms of them."""
+        constants: dict[sp.Expr, sp.Symbol] = {}
+        varying = {*self.system.states, TIME}
+
+        def hoist(formula: sp.Expr) -> sp.Expr:
+            if formula.is_Number or not isinstance(formula, sp.Expr) or formula.is_Piecewise:
+                return formula.xreplace({s: hoist(s) for s in formula.free_symbols})
+            if formula.free_symbols.isdisjoint(varying):
+                return constants.setdefault(formula, sp.Symbol(f"constant {len(constants)}"))
+            if not (formula.is_Add or formula.is_Mul):
+                return formula.func(*map(hoist, formula.args)) if formula.args else formula
+            fixed = [part for part in formula.args if part.free_symbols.isdisjoint(varying)]
+            moving = [hoist(part) for part in formula.args if part not in fixed]
+            return formula.func(hoist(formula.func(*fixed)), *moving)
+
+        equations = self.system.equations.items()
+        rates = [hoist(sp.collect(rate, x, exact=True)) for x, rate in equations]
+        once = Formulas(self.system, list(constants))
+        return once, Formulas(self.system, rates, list(constants.values()))
+
+    @cached_property
+    def new_infections(self) -> Formulas:
+        return Formulas(self.system, list(self.system.new_infections.values()))
+
+    @cached_property
+    def stated_disease_free(self) -> Formulas:
+        values = self.system.stated_disease_free.values()
+        return Formulas(self.system, [self.system.expand(value) for value in values])
+
+    @cached_property
+    def _switches(self) -> Formulas:
+        conditions = sp.Tuple(*self.system.equations.values()).atoms(sp.Rel)
+        gaps = [c.lhs - c.rhs for c in conditions if c.has(TIME) and not c.has(*self.system.states)]
+        linear = [gap for gap in gaps if not gap.diff(TIME).has(TIME)]
+        return Formulas(self.system, [-gap.subs(TIME, 0) / gap.diff(TIME) for gap in linear])
+
+    def switches(self, p: np.ndarray) -> list[float]:
+        """The days on which a piecewise rate jumps."""
+        if not self.system.depends_on_time:
+            return []
+        return self._switches(np.zeros(len(self.system.states)), p).tolist()
+
+    def conserved(self, p: np.ndarray, support: Sequence[int], scale: float) -> np.ndarray:
+        """Rows w for which w·x is constant while only the compartments in `support` are filled."""
+        x = np.zeros((len(self.system.states), 3 * len(support) + 5))
+        x[support] = scale * 10 ** np.random.default_rng(0).uniform(-2, 1, x[support].shape)
+        rates = self.rates(x, p)[support]
+        # Rounding errors are relative to the gross flows, not to what is left of them.
+        gross = np.abs(self.rates.along(x, p, x)[support]) + np.abs(rates)
+        rates = np.nan_to_num(rates / np.maximum(gross.max(axis=0, initial=0), 1e-300))
+        rates[np.abs(rates) < 1e-15] = 0
+        return scipy.linalg.null_space(rates.T, rcond=1e-13).T
+
+
+compile_system = lru_cache(maxsize=256)(Compiled)

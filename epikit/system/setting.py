@@ -1,0 +1,106 @@
+"""A system with checked numbers: its values, its starting state and its events."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..errors import ModelError, at_place
+from . import names, parser
+from .equations import System
+
+Events = Mapping[float, Mapping[sp.Symbol, sp.Expr]]
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """`p` is in the order of the parameters, and `x` in that of the compartments."""
+
+    system: System
+    p: np.ndarray
+    x: np.ndarray | None
+    events: Events
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(zip(self.system.parameters, self.p.tolist(), strict=True))
+
+    @property
+    def initial(self) -> dict[str, float] | None:
+        if self.x is None:
+            return None
+        return dict(zip(self.system.compartments, self.x.tolist(), strict=True))
+
+    def start(self, needed_by: str) -> np.ndarray:
+        if self.x is None:
+            raise ModelError(f"{needed_by} needs a starting state: give `initial`")
+        return self.x
+
+    def read_draws(self, draws: Any) -> tuple[list[int], np.ndarray]:
+        """The places of the parameters that vary, and their checked values by parameter and run."""
+        import pandas as pd
+
+        system = self.system
+        with at_place("draws"):
+            if not isinstance(draws, pd.DataFrame) or not len(draws):
+                raise ModelError("expected a DataFrame with a row for each run")
+            varied = names.pick(draws.columns, system.parameters, "columns", "parameter")
+            if len(varied) < len(draws.columns):
+                raise ModelError("two columns name the same parameter")
+            values = draws.apply(pd.to_numeric, errors="coerce").to_numpy(float).T
+            tops = np.array([1 if name in system.fractions else np.inf for name in varied])[:, None]
+            valid = np.isfinite(values) & (values >= 0) & (values <= tops)
+            for column, row in np.argwhere(~valid)[:1]:
+                with at_place(f"row {draws.index[row]}"):
+                    read_values(system, {varied[column]: draws.iloc[row, column]})
+                    raise ModelError(f"{varied[column]} is text, and must be a number")
+        return [system.parameters.index(name) for name in varied], values
+
+    def varied(self, places: list[int], values: np.ndarray) -> np.ndarray:
+        """All values by parameter and run."""
+        p = np.repeat(self.p[:, None], values.shape[1], axis=1)
+        p[places] = values
+        return p
+
+
+def make_setting(
+    system: System, values: Mapping[Any, Any], initial: Mapping[Any, Any] | None, events: Events
+) -> Setting:
+    given, x = read_values(system, values), None
+    if missing := [name for name in system.parameters if name not in given]:
+        product = names.as_product(missing[0], [*given, *system.compartments])
+        hint = f"If it is a product, write {product}" if product else "Give it one"
+        raise ModelError(f"no value for the parameter {', '.join(missing)}. {hint}")
+    if initial is not None:
+        with at_place("initial"):
+            start = _read_numbers(initial, system.compartments, "compartment")
+        x = np.array([start.get(name, 0.0) for name in system.compartments])
+        if system.proportions and x.any():
+            x /= x.sum()
+    return Setting(system, np.array([given[name] for name in system.parameters], float), x, events)
+
+
+def read_values(system: System, values: Mapping[Any, Any]) -> dict[str, float]:
+    """Checked parameter values, under the model's own spelling."""
+    read = _read_numbers(values, system.parameters, "parameter")
+    for name in system.fractions:
+        if read.get(name, 0) > 1:
+            raise ModelError(f"parameter {name}: {read[name]} is above 1, but it is a fraction")
+    return read
+
+
+def _read_numbers(values: Mapping[Any, Any], known: Sequence[str], kind: str) -> dict[str, float]:
+    if not hasattr(values, "items"):
+        raise ModelError(f"expected {kind} values by name, not {values!r}")
+    read: dict[str, float] = {}
+    for typed, value in values.items():
+        name = names.resolve(typed, known, kind)
+        with at_place(f"{kind} {name}"):
+            if name in read:
+                raise ModelError("it is given twice")
+            read[name] = parser.number(value)
+            if read[name] < 0:
+                raise ModelError(f"{read[name]} is negative")
+    return read

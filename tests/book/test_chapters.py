@@ -1,0 +1,115 @@
+"""What nbval cannot see: it passes a notebook that has lost its outputs or checks nothing."""
+
+import html
+import re
+import subprocess
+import sys
+from collections import Counter
+from decimal import Decimal
+from pathlib import Path
+
+import nbformat
+import pytest
+
+import epikit as ek
+from epikit.checking.paper import SHELF
+
+ROOT = Path(__file__).parents[2]
+NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("book/*.ipynb")])
+ASSIGNMENTS = sorted(ROOT.glob("notebooks/assignments/*.ipynb"))
+OUTLINE = [
+    "At a glance",
+    "Derivation",
+    "The reproduction number",
+    "The endemic point",
+    "Stability",
+    "Simulations",
+    "Sensitivity",
+    "What holds",
+    "Exercises",
+]
+SHOWS = re.compile(r"^(print|ek\.(show|table|figure|explore)|\w+\.(check|show_\w+))\(", re.M)
+every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def cells(path, kind):
+    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == kind]
+
+
+def shown(path, *kinds):
+    """The stored outputs of these media types. Printed text counts as text/plain."""
+    outputs = [output for cell in cells(path, "code") for output in cell.outputs]
+    bundles = [output.get("data", {"text/plain": output.get("text", "")}) for output in outputs]
+    return "\n".join(bundle.get(kind, "") for bundle in bundles for kind in kinds)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS + ASSIGNMENTS, ids=lambda path: path.stem)
+def test_outputs_are_stored_from_one_clean_run(path):
+    code = cells(path, "code")
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    for cell in code:
+        assert cell.outputs or not SHOWS.search(cell.source), cell.source
+        assert not any(o.get("name") == "stderr" or o.output_type == "error" for o in cell.outputs)
+        assert not re.search("nbval|raises-exception", f"{cell.source}{cell.metadata}", re.I)
+
+
+@every_notebook
+def test_every_figure_has_alt_text_and_a_caption(path):
+    for cell in cells(path, "code"):
+        for place, output in enumerate(cell.outputs):
+            if "image/png" in output.get("data", {}):
+                assert output.metadata["image/png"]["alt"]
+                assert cell.outputs[place + 1].data["text/markdown"]
+
+
+@every_notebook
+def test_decimals_in_the_prose_come_from_an_output_or_a_paper_file(path):
+    prose = "\n".join(cell.source for cell in cells(path, "markdown"))
+    prose = re.sub(
+        r"\[doi:.*?\)|\]\(.*?\)|Sections? [\d.]+( and [\d.]+)?|CC BY\S* [\d.]+", "", prose
+    )
+    code = "\n".join(cell.source for cell in cells(path, "code"))
+    known = shown(path, "text/plain", "text/latex")
+    known += "".join((SHELF / f"{k}.toml").read_text("utf-8") for k in ek.paper_keys() if k in code)
+    numbers = {Decimal(n) for n in re.findall(r"\d+\.?\d*", known)}
+    for written in map(Decimal, re.findall(r"\d+\.\d+", prose)):
+        unit = Decimal(10) ** written.as_tuple().exponent
+        assert any(abs(n - written) < unit for n in numbers), written
+
+
+@pytest.mark.parametrize("key", ek.paper_keys())
+def test_every_claim_is_checked_once_by_its_chapter(key):
+    anchors = re.findall('id="claim-(.*?)"', shown(ROOT / f"notebooks/{key}.ipynb", "text/html"))
+    assert Counter(map(html.unescape, anchors)) == Counter(list(ek.load_paper(key).claims))
+
+
+@pytest.mark.parametrize("key", ek.paper_keys())
+def test_a_chapter_follows_the_outline(key):
+    path = ROOT / f"notebooks/{key}.ipynb"
+    prose = "\n".join(cell.source for cell in cells(path, "markdown"))
+    assert re.findall("^## (.*)", prose, re.M) == OUTLINE
+    solutions = [c for c in cells(path, "code") if "solution" in c.metadata.get("tags", [])]
+    assert len(solutions) >= 4
+    assert all("hide-cell" in cell.metadata.tags for cell in solutions)
+    assert f"notebooks/{key}" in (ROOT / "_toc.yml").read_text()
+
+
+@pytest.mark.notebook
+@pytest.mark.parametrize(("stored", "status"), [("0.3333\n", 0), ("0.3334\n", 1)])
+def test_our_nbval_settings_notice_a_last_digit(tmp_path, stored, status):
+    output = nbformat.v4.new_output("stream", text=stored)
+    cell = nbformat.v4.new_code_cell("print(f'{1/3:.4f}')", outputs=[output], execution_count=1)
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell]), tmp_path / "third.ipynb")
+    command = [sys.executable, "-m", "pytest", "-c", ROOT / "pyproject.toml", "third.ipynb"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == status
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", "book/manual.md", "book/proofs.md", "book/uncertainty.md"]
+)
+def test_the_examples_in_the_docs_print_what_they_say(page, capsys):
+    source = "\n".join(re.findall("```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
+    exec(source, {})
+    printed, promised = capsys.readouterr().out, re.findall(r"print\(.*\)  # (.*)", source)
+    assert promised
+    assert all(line in printed for line in promised), printed

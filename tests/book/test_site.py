@@ -1,0 +1,145 @@
+"""The built site, opened from file:// as a reader would."""
+
+import functools
+import math
+import re
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+from urllib.request import url2pathname
+
+import nbformat
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+import epikit as ek
+from epikit.display.explorer.sliders import sliders
+
+ROOT = Path(__file__).parents[2]
+SITE = ROOT / "_build/html"
+pytestmark = pytest.mark.browser
+PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
+# Contrast takes axe-core 10 s on a long page. All share one style sheet, and these use all of it.
+CONTRAST_PAGES = {"book/index", "book/methods", "book/teaching", "notebooks/dewi2022"}
+RAW_MARKUP = re.compile(r"\\[a-zA-Z(\[]+|\$[^$\s]|```|:::|\{[a-z-]+\}`|\*\*\w|\]\(")
+PROSE = """() => {
+  const copy = document.querySelector("article").cloneNode(true);
+  copy.querySelectorAll("pre, code, script, style, mjx-container, .sig").forEach((e) => e.remove());
+  return copy.textContent;
+}"""
+# The insides of formulas and of highlighted code are not ours, and would take axe-core minutes.
+FLATTEN = """() => {
+  document.querySelectorAll("mjx-container").forEach((formula) => formula.replaceChildren("x"));
+  document.querySelectorAll(".highlight pre").forEach((e) => e.replaceChildren(e.textContent));
+}"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def site():
+    command = [Path(sys.executable).with_name("jupyter-book"), "build", ROOT, "-qW"]
+    sources = [
+        *ROOT.glob("_*.yml"),
+        *(p for d in ("book", "notebooks", "epikit") for p in ROOT.glob(f"{d}/**/*.*")),
+    ]
+    newest = max(path.stat().st_mtime for path in sources if path.suffix != ".pyc")
+    # Sphinx writes this last, and the PDF's build does not.
+    built = SITE / "objects.inv"
+    if not built.exists() or built.stat().st_mtime < newest:
+        subprocess.run(command, check=True)
+
+
+def address(name):
+    return (SITE / f"{name}.html").as_uri()
+
+
+@functools.cache
+def anchors(path):
+    return set(re.findall(r'\bid="([^"]+)"', path.read_text("utf-8")))
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_is_whole_and_fits_any_screen(visit, name):
+    page = visit(address(name))
+    page.evaluate("document.querySelectorAll('article details').forEach((d) => (d.open = true))")
+    assert not page.locator("mjx-merror, mjx-mtext[style*=red]").count()
+    assert not RAW_MARKUP.findall(page.evaluate(PROSE))
+
+    for link in map(
+        urlparse, page.eval_on_selector_all("a[href]", "all => all.map((a) => a.href)")
+    ):
+        if link.scheme == "file":
+            target = Path(url2pathname(link.path))
+            assert target.exists(), link
+            assert not link.fragment or unquote(link.fragment) in anchors(target), link
+
+    images = page.eval_on_selector_all("article img", "all => all.map((image) => image.src)")
+    parts = [SITE / f"{name}.html", *(Path(url2pathname(urlparse(src).path)) for src in images)]
+    assert sum(part.stat().st_size for part in parts) < 3e6
+
+    for width in (1440, 390):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.wait_for_timeout(400)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+    page.evaluate(FLATTEN)
+    # Loading a chapter is slow, so its sliders are tried on the same visit.
+    folder, key = name.split("/")
+    if folder == "notebooks" and key in ek.paper_keys():
+        check_the_sliders_and_download_of_a_paper(page, key)
+    elif folder == "notebooks":
+        check_the_sliders_move_r0(page)
+
+    for theme in ("dark", "light")[: 1 + (name in CONTRAST_PAGES)]:
+        page.evaluate("(theme) => (document.documentElement.dataset.theme = theme)", theme)
+        page.wait_for_timeout(400)
+        options = {"preload": False, "resultTypes": ["violations"]}
+        options["rules"] = {"color-contrast": {"enabled": name in CONTRAST_PAGES}}
+        found = Axe().run(page, "article", options).response["violations"]
+        serious = [v for v in found if v["impact"] in ("serious", "critical")]
+        assert not [(theme, v["id"], v["nodes"][0]["html"][:150]) for v in serious]
+
+
+def check_the_sliders_and_download_of_a_paper(page, key):
+    preset = ek.load_paper(key).presets()[page.get_by_label("Start from").input_value()]
+    slider = page.locator(".ek-explorer input[type=range]").first
+    slider.press("End")
+    name = slider.get_attribute("data-parameter")
+    value = float(page.locator(f"input[type=number][data-parameter={name}]").input_value())
+    assert value == pytest.approx(sliders(preset)[0].high, rel=1e-3)
+    moved = preset.replace({name: value})
+    assert float(page.locator(".ek-r0").inner_text()) == pytest.approx(moved.r0(), rel=1e-3)
+
+    link = page.locator("a.btn-download-source-button").first.get_attribute("href")
+    assert nbformat.read(SITE / "notebooks" / link, 4) == nbformat.read(
+        ROOT / f"notebooks/{key}.ipynb", 4
+    )
+
+
+def check_the_sliders_move_r0(page):
+    explorer = page.locator(".ek-explorer").first
+    before = float(explorer.locator(".ek-r0").inner_text())
+    explorer.locator("input[type=range]").first.press("End")
+    # The first slider has an index of about 1 or -1, and its end is ten times its value.
+    assert abs(math.log10(float(explorer.locator(".ek-r0").inner_text()) / before)) > 0.9
+
+
+def test_the_site_offers_practice_copies_and_holds_no_solution():
+    assert len(list(SITE.glob("practice/*.ipynb"))) == len(
+        list(ROOT.glob("notebooks/assignments/*.ipynb"))
+    )
+    for path in SITE.rglob("*.ipynb"):
+        assert not re.search("BEGIN (SOLUTION|HIDDEN)", path.read_text("utf-8")), path
+
+
+def test_search_works_without_a_server(visit):
+    page = visit(address("search") + "?q=awareness")
+    expect(page.locator("#search-results a[href*=syafitri2023]").first).to_be_visible()
+
+
+def test_the_phone_menu_opens(visit):
+    page = visit(address("book/index"))
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.locator(".primary-toggle:visible").first.click()
+    expect(page.locator(".bd-sidebar-primary").get_by_text("Scorecard")).to_be_in_viewport()
