@@ -6,17 +6,19 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from .analysis import next_generation, symbolic_equilibria
-from .analysis.next_generation import NextGeneration
 from .errors import needing
-from .scenario import Scenario
 from .system.equations import System, from_equations, from_flows
-from .system.proportions import in_proportions
 from .system.typesetting import BySymbol
+
+# The rest needs NumPy and FLINT, and loads on first use.
+if TYPE_CHECKING:
+    from .analysis.closed_forms import ClosedForms
+    from .analysis.next_generation import NextGeneration
+    from .scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,13 +34,48 @@ class Model:
         """`compartments`, `parameters`, `states`, `infected` and the like are the system's."""
         if name == "system" or name.startswith("_"):
             raise AttributeError(name)
-        return getattr(self.system, name)
+        found = getattr(self.system, name)
+        return self._own(found) if name in ("states", "written", "where") else found
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *(n for n in dir(self.system) if not n.startswith("_"))]
 
-    equations = property(lambda self: self.system.equations, doc=System.equations.__doc__)
-    flows = property(lambda self: self.system.flows, doc=System.flows.__doc__)
+    def _own(self, found: Any) -> Any:
+        """A result in the user's own SymPy symbols, if the model was written in any."""
+        if not (own := self.system.users_own):
+            return found
+        if isinstance(found, dict):
+            return type(found)({self._own(key): self._own(value) for key, value in found.items()})
+        if isinstance(found, tuple):
+            return getattr(found, "_make", tuple)(map(self._own, found))
+        return found.xreplace(own) if hasattr(found, "xreplace") else found
+
+    @property
+    def equations(self) -> BySymbol:
+        """The right-hand sides, with the abbreviations written out."""
+        return self._own(self.system.equations)
+
+    @property
+    def flows(self) -> tuple[Any, ...]:
+        """The flows as stated, or else as recovered from the equations."""
+        return self._own(self.system.flows)
+
+    @property
+    def new_infections(self) -> BySymbol:
+        """The rate at which new cases appear in each infected compartment."""
+        from .system.reading import read
+
+        return self._own(read(self.system).new_infections)
+
+    def parse(self, formula: str) -> sp.Expr:
+        """Read a formula in the model's own symbols."""
+        return self._own(self.system.parse(formula))
+
+    @property
+    def _forms(self) -> ClosedForms:
+        from .analysis.closed_forms import ClosedForms
+
+        return ClosedForms(self.system)
 
     @classmethod
     def from_flows(
@@ -57,7 +94,7 @@ class Model:
     @classmethod
     def from_equations(
         cls,
-        equations: Mapping[str, Any],
+        equations: Mapping[Any, Any] | str,
         infected: Sequence[str] | None = None,
         *,
         where: Mapping[str, Any] | None = None,
@@ -65,7 +102,7 @@ class Model:
         disease_free: Mapping[str, Any] | None = None,
         fractions: Sequence[str] | None = None,
     ) -> Model:
-        """A model from its right-hand sides, by compartment."""
+        """A model from its right-hand sides by compartment, or from lines like `dS/dt = ...`."""
         return cls(
             from_equations(equations, infected, where, new_infections, disease_free, fractions)
         )
@@ -82,34 +119,38 @@ class Model:
 
     def jacobian(self, block: Sequence[str] | None = None) -> sp.Matrix:
         """The Jacobian, or its rows and columns for the compartments in `block`."""
-        return self.system.jacobian(block)
+        return self._own(self.system.jacobian(block))
 
     def disease_free_equilibrium(self) -> BySymbol:
         """The equilibrium that attracts when nobody is infected."""
-        return BySymbol(symbolic_equilibria.disease_free_equilibrium(self.system))
+        return self._own(self._forms.disease_free_equilibrium())
 
     def next_generation(self) -> NextGeneration:
         """The matrices F, V and K = F V⁻¹, in the order of `infected`."""
-        return next_generation.next_generation(self.system)
+        return self._own(self._forms.next_generation())
 
     def r0(self) -> sp.Expr:
         """The spectral radius of the next-generation matrix."""
-        return next_generation.r0(self.system)
+        return self._own(self._forms.r0())
 
     def sensitivity(self) -> BySymbol:
         """The normalised index (p/R0) ∂R0/∂p of every parameter p."""
-        return next_generation.sensitivity(self.system)
+        return self._own(self._forms.sensitivity())
 
     def endemic_equilibrium(self) -> BySymbol:
         """The one equilibrium at which every infected compartment is positive."""
-        return BySymbol(symbolic_equilibria.endemic_equilibrium(self.system))
+        return self._own(self._forms.endemic_equilibrium())
 
     def in_proportions(self) -> Model:
         """The model for each compartment's share of the population, under the same names."""
+        from .system.proportions import in_proportions
+
         return self if self.proportions else Model(in_proportions(self.system))
 
     def at(self, values: Mapping[Any, Any], initial: Mapping[Any, Any] | None = None) -> Scenario:
         """The model with numbers for its parameters and, for simulations, a starting state."""
+        from .scenario import Scenario
+
         return Scenario(self, values, initial)
 
     def __repr__(self) -> str:
@@ -127,5 +168,7 @@ def load_sbml(path: str | os.PathLike[str], infected: Sequence[str] | None = Non
     with needing("sbml"):
         from .sbml.read import read_setting
 
+    from .scenario import Scenario
+
     read = read_setting(Path(path), infected)
-    return Scenario(Model(read.system), read.values, read.initial, read.events)
+    return Scenario(Model(read[0]), *read[1:])

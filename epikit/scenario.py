@@ -15,13 +15,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .analysis.closed_forms import r0_of
 from .analysis.equilibria import Equilibrium, describe_disease_free, find_equilibria
-from .analysis.linearisation import Linearisation, r0_of
-from .errors import needing
+from .analysis.linearisation import Linearisation
+from .errors import ModelError, needing
 from .simulation import runs
-from .simulation.runs import Extreme, read_times
+from .simulation.clock import Clock
+from .simulation.runs import Extreme
 from .system import names
 from .system.compiled import compile_system
+from .system.reading import read
 from .system.setting import Events, make_setting, read_values
 
 if TYPE_CHECKING:
@@ -63,11 +66,9 @@ class Scenario:
         events: Events | None = None,
     ) -> None:
         self.model, self.system, self.events = model, model.system, events or {}
-        self.setting, self.labels = (
-            make_setting(self.system, values, initial, self.events),
-            Labels(),
-        )
-        self._courses: dict[tuple[float, ...], pd.DataFrame] = {}
+        self.setting = make_setting(self.system, values, initial, self.events)
+        self.labels = Labels()
+        self._traces: dict[tuple[float, float], runs.Trace] = {}
 
     @property
     def values(self) -> Mapping[str, float]:
@@ -91,6 +92,21 @@ class Scenario:
     @cached_property
     def _linearisation(self) -> Linearisation:
         return Linearisation(self.setting)
+
+    @property
+    def assumptions(self) -> str:
+        """What R0 and the equilibria rest on, in a sentence or two. Empty if R0 has no point."""
+        try:
+            return self._linearisation.assumptions()
+        except ModelError:
+            return ""
+
+    @property
+    def leaves_a_choice(self) -> bool:
+        """Whether anything was assumed that the equations do not say."""
+        if not self.assumptions:
+            return False
+        return bool(len(self._linearisation.conserved) or self._linearisation.reading.tallies)
 
     def r0(self) -> float:
         """The spectral radius of the next-generation matrix."""
@@ -120,28 +136,28 @@ class Scenario:
         """The Jacobian at a state."""
         import pandas as pd
 
-        order = list(self.system.compartments)
-        x = np.array([state[name] for name in order], float)
-        return pd.DataFrame(
-            compile_system(self.system).rates.jacobian(x, self.setting.p), order, order
-        )
+        order, tallies = self.system.compartments, read(self.setting.acting).tallies
+        x = np.array([0 if x in tallies else state[x.name] for x in self.system.states], float)
+        rates = compile_system(self.setting.system).rates
+        return pd.DataFrame(rates.jacobian(x, self.setting.p), order, order)
 
     def simulate(
         self,
         times: ArrayLike,
         method: str = "lsoda",
         step: float | None = None,
-        changes: Mapping[float, Mapping[Any, Any]] | None = None,
+        changes: Mapping[Any, Mapping[Any, Any]] | None = None,
     ) -> pd.DataFrame:
         """The compartments at `times`, from the initial state on day 0.
 
+        Times may be dates, of which the first is day 0, or time spans.
         `changes={day: {name: value}}` sets parameters from that day on.
         """
         import pandas as pd
 
-        days = read_times(times)
-        states = runs.simulate(self.setting, days, method, step, changes)
-        frame = pd.DataFrame(states, pd.Index(days, name="time"), list(self.system.compartments))
+        clock = Clock(times, self.labels.time_unit)
+        states = runs.simulate(self.setting, clock, method, step, changes)
+        frame = pd.DataFrame(states, pd.Index(clock.index, name="time"), self.system.compartments)
         frame.attrs = self.labels.units
         return frame
 
@@ -160,7 +176,8 @@ class Scenario:
         """
         from .simulation.ensemble import ensemble
 
-        result = ensemble(self.setting, draws, read_times(times), executor, reduce, progress)
+        clock = Clock(times, self.labels.time_unit)
+        result = ensemble(self.setting, draws, clock, executor, reduce, progress)
         result.attrs = self.labels.units
         return result
 
@@ -179,9 +196,23 @@ class Scenario:
 
     def course(self, window: Sequence[float]) -> pd.DataFrame:
         """The run between two days, on a fine grid."""
-        if tuple(window) not in self._courses:
-            self._courses[tuple(window)] = self.simulate(np.linspace(window[0], window[1], 2001))
-        return self._courses[tuple(window)].copy()
+        days = Clock(window, self.labels.time_unit).days
+        return self.simulate(np.linspace(days[0], days[-1], 2001))
+
+    def _trace(self, window: Sequence[float]) -> runs.Trace:
+        clock = Clock(window, self.labels.time_unit)
+        if (key := (clock.days[0], clock.days[-1])) not in self._traces:
+            self._traces[key] = runs.trace(self.setting, clock)
+        return self._traces[key]
+
+    def steps(self, window: Sequence[float]) -> pd.DataFrame:
+        """The run between two days at the solver's own steps, which suit any time scale."""
+        import pandas as pd
+
+        times, states, _ = self._trace(window)
+        return pd.DataFrame(
+            states, pd.Index(times, name="time"), self.system.compartments, copy=True
+        )
 
     def peak(self, name: str, window: Sequence[float]) -> Extreme:
         """When a compartment is highest between two days, and how high."""
@@ -192,12 +223,13 @@ class Scenario:
         return self._extreme(name, window, -1)
 
     def _extreme(self, name: str, window: Sequence[float], side: int) -> Extreme:
-        known, run = self.system.compartments, self.course(window)
+        known = self.system.compartments
         place = known.index(names.resolve(name, known, "compartment"))
-        return runs.extreme(self.setting, run.index.to_numpy(), run.to_numpy(), place, side)
+        return runs.extreme(self.setting, self._trace(window), place, side)
 
     def __repr__(self) -> str:
-        return f"Scenario({', '.join(f'{name}={value:g}' for name, value in self.values.items())})"
+        values = ", ".join(f"{name}={value:g}" for name, value in self.values.items())
+        return f"Scenario({values})\n{self.assumptions}".rstrip()
 
 
 def around(

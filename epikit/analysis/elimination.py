@@ -21,14 +21,17 @@ class NoClosedForm(NotRational):
 
 
 def positive_solutions(
-    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], fractions: Sequence[str]
+    equations: Sequence[sp.Expr],
+    unknowns: Sequence[sp.Symbol],
+    fractions: Sequence[str],
+    region: Sequence[sp.Expr] = (),
 ) -> list[Solution]:
-    """The solutions that are positive for some sampled parameter values.
+    """The solutions that are positive, with `region` not negative, at some sampled values.
 
     An unknown that the equations leave open stays in the solution as itself.
     """
     core, downstream = peel(list(equations), unknowns)
-    symbols = sorted(set(unknowns).union(*(e.free_symbols for e in equations)), key=str)
+    symbols = sorted(set(unknowns).union(*(e.free_symbols for e in [*equations, *region])), key=str)
     try:
         solutions = _eliminate(core, unknowns)
     except NoClosedForm:
@@ -45,7 +48,8 @@ def positive_solutions(
         for x, value in reversed(downstream.items()):
             solution[x] = value.xreplace(solution)
         solution = {x: solution.get(x, x) for x in unknowns}
-        if _is_feasible(solution, equations, symbols, fractions) and not any(
+        rests = [rest for form in region if (rest := factor(form.xreplace(solution))) != 0]
+        if _is_feasible(solution, rests, equations, symbols, fractions) and not any(
             all(is_zero(solution[x] - other[x]) for x in unknowns) for other in found
         ):
             found.append(solution)
@@ -101,11 +105,15 @@ def sample(
 
 
 def _is_feasible(
-    solution: Solution, equations: Sequence[sp.Expr], symbols: Sequence, fractions: Sequence[str]
+    solution: Solution,
+    rests: list,
+    equations: Sequence[sp.Expr],
+    symbols: Sequence,
+    fractions: Sequence[str],
 ) -> bool:
     if any(value.has(sp.nan, sp.zoo) for value in solution.values()):
         return False
-    if not (sample(list(solution.values()), symbols, fractions) > 0).all(axis=0).any():
+    if not (sample([*solution.values(), *rests], symbols, fractions) > 0).all(axis=0).any():
         return False
     # Clearing denominators can add a root at which one of them vanishes.
     bottoms = {p.base for e in equations for p in e.atoms(sp.Pow) if p.exp.is_negative}

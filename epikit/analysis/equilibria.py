@@ -10,19 +10,23 @@ import numpy as np
 import scipy
 
 from ..errors import ModelError
-from .linearisation import Linearisation
+from ..system.terms import emptied
+from .disease_free import DiseaseFree, orthonormal
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ITERATIONS = 60
+_ITERATIONS, _FLOOR = 60, 1e-13
 # Starts times compartments squared: small models get more starts than large ones.
 _BUDGET = 400_000
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """A resting point. `stable` leaves out the zero eigenvalues of conserved totals."""
+    """A resting point. `state` lacks the tallies that have counted on the way there.
+
+    `stable` leaves out the zero eigenvalues of conserved totals.
+    """
 
     kind: str
     state: pd.Series
@@ -34,35 +38,82 @@ class Equilibrium:
         return f"Equilibrium({self.kind}, {'stable' if self.stable else 'unstable'}: {state})"
 
 
-def find_equilibria(threshold: Linearisation) -> list[Equilibrium]:
+def find_equilibria(free: DiseaseFree) -> list[Equilibrium]:
     """The attracting disease-free point, any others, then the endemic ones from low to high."""
-    search = _Search(threshold)
-    first, *others = search.run()
-    others.sort(key=lambda x: x[threshold.compiled.infected].sum())
-    return [search.describe(x) for x in [first, *others]]
+    search = Search(free)
+    others = [search.full(u) for u in search.run()[1:]]
+    others.sort(key=lambda x: x[free.compiled.infected].sum())
+    return [search.describe(x) for x in [free.point, *others]]
 
 
-def describe_disease_free(threshold: Linearisation) -> Equilibrium:
-    return _Search(threshold).describe(threshold.point)
+def describe_disease_free(free: DiseaseFree) -> Equilibrium:
+    return Search(free).describe(free.point)
 
 
-class _Search:
-    def __init__(self, threshold: Linearisation) -> None:
-        self.threshold, self.compiled, self.p = threshold, threshold.compiled, threshold.p
-        self.origin = threshold.point
-        self.size = len(self.origin)
-        self.scale = self.origin.sum() or 1.0
-        self.conserved = self.compiled.conserved(self.p, list(range(self.size)), self.scale)
+def _scales(free: DiseaseFree) -> np.ndarray:
+    """A typical size for each compartment: its population's, or what its inflow would keep up."""
+    rates, p, reading = free.compiled.rates, free.p, free.reading
+    scales, at_rest = free.point.copy(), dict(zip(free.system.states, free.point, strict=True))
+    for population in reading.populations:
+        forms = [reading.remainders.get(x, x) for x in population.members]
+        size = sum(float(form.xreplace(free.outset.values | at_rest)) for form in forms)
+        scales[free.places(population.members)] = max(size, 0)
+    unknown, everyone = np.flatnonzero(scales == 0).tolist(), scales.max() or 1.0
+    scales[unknown] = everyone
+    with np.errstate(all="ignore"):
+        for i in [i for i in unknown if i in free.live] * 3:
+            slopes = np.abs(rates.jacobian(scales, p))[free.live]
+            inflow = abs(rates(scales * (np.arange(len(scales)) != i), p)[i])
+            # With no inflow of its own, it is as large as it must be to matter to the others.
+            matters = (slopes @ scales - slopes[:, i] * scales[i]) / slopes[:, i]
+            others = np.delete(matters, free.live.index(i))
+            found = inflow / slopes[free.live.index(i), i] or np.nanmin([*others, np.inf])
+            scales[i] = found if 0 < found < np.inf else everyone
+    return scales
+
+
+class Search:
+    """Newton's method on u: the compartments that can change, each over its typical size."""
+
+    def __init__(self, free: DiseaseFree) -> None:
+        self.free, self.compiled, self.p = free, free.compiled, free.p
+        totals, start = free.totals(free.live, infection=True), free.setting.x
+        is_shares = any(free.reading.simplex(p.members) for p in free.reading.populations)
+        level = free.point if start is None or free.stated or is_shares else start
+        empty = totals[(totals >= 0).all(axis=1) & (totals @ level[free.live] == 0)].any(axis=0)
+        self.active = np.array(free.live)[~empty]
+        self.size, self.scale = len(self.active), _scales(free)[self.active]
+        self.conserved = orthonormal(totals[totals[:, ~empty].any(axis=1)][:, ~empty] * self.scale)
+        self.origin, self.level = (x[self.active] / self.scale for x in (free.point, level))
+        self.sick = np.isin(self.active, self.compiled.infected)
+        self.speed = (
+            np.abs(self.jacobians(self.origin[:, None])[0].diagonal()).max(initial=0) or 1.0
+        )
+        self.border = self.speed * self.conserved.T @ self.conserved
         self.found = [self.origin]
 
+    def full(self, u: np.ndarray) -> np.ndarray:
+        x = np.multiply.outer(self.free.point, np.ones(u.shape[1:]))
+        x[self.active] = (u.T * self.scale).T
+        return x
+
+    def jacobians(self, u: np.ndarray) -> np.ndarray:
+        """One for each run."""
+        slopes = self.compiled.rates.jacobian(self.full(u), self.p)[
+            np.ix_(self.active, self.active)
+        ]
+        return np.moveaxis(slopes, 2, 0) * self.scale / self.scale[:, None]
+
     def run(self) -> list[np.ndarray]:
+        if not self.size:
+            return self.found
         count = int(np.clip(_BUDGET // self.size**2, 40, 300))
         rng = np.random.default_rng(0)
-        starts = self.scale * 10 ** rng.uniform(-6, 0.5, (self.size, count))
+        starts = 10 ** rng.uniform(-6, 0.5, (self.size, count))
         # Half start like an outbreak: the usual susceptibles, and a few cases of some kinds.
         few = 10 ** rng.uniform(-4, 0, count // 2) * rng.uniform(0, 1, (self.size, count // 2)) ** 3
         starts[:, : count // 2] = self.origin[:, None] * rng.uniform(0, 1, count // 2)
-        starts[:, : count // 2] += self.scale * few
+        starts[:, : count // 2] += few
         self.keep(self.newton(starts))
         self.keep(self.newton(self.drifted(starts[:, ::4])))
         # An unstable point hides between two others, often very close to one of them.
@@ -80,19 +131,17 @@ class _Search:
             self.keep(self.newton(np.hstack(between)))
         return self.found
 
-    def linearised(self, x: np.ndarray) -> np.ndarray:
-        """Jacobians by run, made regular along the conserved totals."""
-        jacobians = np.moveaxis(self.compiled.rates.jacobian(x, self.p), 2, 0)
-        return jacobians - self.conserved.T @ self.conserved
+    def linearised(self, u: np.ndarray) -> np.ndarray:
+        """Jacobians made regular along the conserved totals."""
+        return self.jacobians(u) - self.border
 
-    def residual(self, x: np.ndarray) -> np.ndarray:
-        excess = self.conserved.T @ self.conserved @ (x - self.origin[:, None])
-        return self.compiled.rates(x, self.p) - excess
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        rates = self.compiled.rates(self.full(u), self.p)[self.active] / self.scale[:, None]
+        return rates - self.border @ (u - self.level[:, None])
 
     def drifted(self, x: np.ndarray) -> np.ndarray:
         """Follow the flow with ever longer implicit steps, which leads towards stable points."""
-        speed = np.abs(np.diagonal(self.linearised(self.origin[:, None])[0])).max() or 1.0
-        for time_step in np.geomspace(0.1, 1e7, 40) / speed:
+        for time_step in np.geomspace(0.1, 1e7, 40) / self.speed:
             step = _solve(np.eye(self.size) / time_step - self.linearised(x), self.residual(x))
             x = np.maximum(x + step, x / 10)
         return x
@@ -103,53 +152,66 @@ class _Search:
             for _ in range(_ITERATIONS):
                 step = _solve(self.linearised(x), -self.residual(x))
                 x = x + step
-                reach = np.maximum(np.abs(x).max(axis=0), 1e-6 * self.scale)
+                reach = np.maximum(np.abs(x).max(axis=0), 1e-6)
                 done = (np.abs(step) <= 1e-9 * np.abs(x) + 1e-15 * reach).all(axis=0)
                 roots.append(x[:, done])
-                x = x[:, ~done & (reach < 1e12 * self.scale)]
+                x = x[:, ~done & (reach < 1e12)]
                 if not x.size:
                     break
         return np.hstack(roots)
 
     def keep(self, roots: np.ndarray) -> None:
-        floor = 1e-13 * self.scale
-        for root in roots.T[(roots > -floor).all(axis=0)]:
-            x = np.where(root < floor, 0.0, root)
-            is_new = not any((np.abs(x - y) <= 1e-6 * y + 10 * floor).all() for y in self.found)
-            if is_new and self.is_isolated_root(x):
-                self.found.append(x)
+        for root in roots.T[(roots > -_FLOOR).all(axis=0)]:
+            u = np.where(root < _FLOOR, 0.0, root)
+            is_new = not any((np.abs(u - v) <= 1e-6 * v + 10 * _FLOOR).all() for v in self.found)
+            if is_new and self.is_feasible(u) and self.is_isolated_root(u):
+                self.found.append(u)
 
-    def is_isolated_root(self, x: np.ndarray) -> bool:
-        jacobian = self.linearised(x[:, None])[0]
-        residual = self.residual(x[:, None])[:, 0]
+    def is_feasible(self, u: np.ndarray) -> bool:
+        x, region = self.full(u), self.compiled.region
+        inside = region(x, self.p) >= -1e-9 * np.abs(region.jacobian(x, self.p)) @ x
+        on_level = np.abs(self.conserved @ (u - self.level)) <= 1e-8 * (1 + u.max())
+        return bool(inside.all() and on_level.all())
+
+    def is_isolated_root(self, u: np.ndarray) -> bool:
+        jacobian = self.linearised(u[:, None])[0]
+        residual = self.residual(u[:, None])[:, 0]
         if not (np.isfinite(jacobian).all() and np.isfinite(residual).all()):
             return False
-        if (np.abs(residual) > 1e-8 * (np.abs(jacobian) @ (x + 1e-5 * self.scale))).any():
+        if (np.abs(residual) > 1e-8 * (np.abs(jacobian) @ (u + 1e-5))).any():
             return False
-        if not x[self.compiled.infected].any() and len(self.threshold.conserved):
+        if not u[self.sick].any() and len(self.free.conserved):
             return False
         rows = np.abs(jacobian).max(axis=1, keepdims=True)
-        return bool(rows.all() and np.linalg.cond(jacobian / rows) < 1e14)
+        if not rows.all() or not (columns := np.abs(jacobian / rows).max(axis=0)).all():
+            return False
+        return bool(np.linalg.cond(jacobian / rows / columns) < 1e14)
+
+    def deciding_eigenvalues(self, u: np.ndarray) -> np.ndarray:
+        """Those that stability depends on: all but the zeros of conserved totals."""
+        jacobian, free = self.jacobians(u[:, None])[0], self.free
+        if u[self.sick].any() or not len(free.conserved):
+            return np.linalg.eigvals(_restrict(jacobian, self.conserved))
+        # In a continuum of disease-free points, stable means that an outbreak cannot start.
+        healthy = self.compiled.rates.jacobian(self.full(u), self.p)[np.ix_(free.free, free.free)]
+        parts = jacobian[np.ix_(self.sick, self.sick)], _restrict(healthy, free.conserved)
+        return np.concatenate([np.linalg.eigvals(part) for part in parts])
 
     def describe(self, x: np.ndarray) -> Equilibrium:
         import pandas as pd
 
-        jacobian = self.compiled.rates.jacobian(x, self.p)
-        is_endemic = x[self.compiled.infected].any()
-        if is_endemic or not len(self.threshold.conserved):
-            parts = [_restrict(jacobian, self.conserved)]
-        else:
-            # In a continuum of disease-free points, stable means that an outbreak cannot start.
-            sick, free = self.compiled.infected, self.threshold.free
-            healthy = _restrict(jacobian[np.ix_(free, free)], self.threshold.conserved)
-            parts = [jacobian[np.ix_(sick, sick)], healthy]
-        growth = max(np.linalg.eigvals(part).real.max(initial=-np.inf) for part in parts)
-        eigenvalues = np.linalg.eigvals(jacobian).astype(complex)
+        free, u = self.free, x[self.active] / self.scale
+        is_endemic, deciding = u[self.sick].any(), self.deciding_eigenvalues(u)
+        sinks = free.places(tuple(x for p in free.reading.populations for x in p.sinks[:1]))
+        block = np.ix_(*[sorted([*free.live, *sinks])] * 2)
+        eigenvalues = np.linalg.eigvals(self.compiled.rates.jacobian(x, self.p)[block])
+        rates, absent = free.reading.system.equations, () if is_endemic else free.reading.sick
+        kept = [y in free.reading.live or emptied(rate, absent) == 0 for y, rate in rates.items()]
         return Equilibrium(
             "endemic" if is_endemic else "disease-free",
-            pd.Series(x, self.compiled.system.compartments, copy=True),
-            np.sort_complex(eigenvalues)[::-1],
-            bool(growth < -1e-14 * np.abs(eigenvalues).max()),
+            pd.Series(x, free.system.compartments, copy=True)[kept],
+            np.sort_complex(eigenvalues.astype(complex))[::-1],
+            bool((deciding.real < -1e-14 * np.abs(eigenvalues).max()).all()),
         )
 
 

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..system.compiled import Formulas, compile_system
 from ..system.equations import System
-from .next_generation import next_generation
+from .closed_forms import ClosedForms
 
 
 class EquilibriumMap:
@@ -17,7 +17,7 @@ class EquilibriumMap:
         self.system = system
         self.symbols = [*system.states, *map(sp.Symbol, system.parameters)]
         self.free = [s for s in self.symbols if s not in solved]
-        F, V, _ = next_generation(system)
+        F, V, _ = ClosedForms(system).next_generation()
         self.complete = Formulas(system, [solved.get(s, s) for s in self.symbols])
         self.matrices = Formulas(system, [*F, *V])
 

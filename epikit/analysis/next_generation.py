@@ -11,10 +11,13 @@ import sympy as sp
 
 from ..errors import ModelError, ModelWarning
 from ..system.equations import System
-from ..system.flows import strong_components
+from ..system.graphs import strong_components
 from ..system.rational import factor, is_zero, sign, with_stand_ins
+from ..system.reading import read
+from ..system.terms import settle_branches
 from ..system.typesetting import BySymbol
-from .elimination import sample
+from .elimination import Solution, sample
+from .outset import Start, open_classes
 from .symbolic_equilibria import disease_free_equilibrium
 
 MAX_INFECTED = 30
@@ -52,21 +55,18 @@ def _no_closed_form(cause: str) -> ModelError:
     return ModelError(f"no closed form for R0: {cause}. For a number, use model.at(values).r0()")
 
 
-@lru_cache(maxsize=64)
-def next_generation(system: System) -> NextGeneration:
+@lru_cache(maxsize=128)
+def next_generation(system: System, start: Start) -> NextGeneration:
     if len(system.infected) > MAX_INFECTED:
         raise _no_closed_form(f"over {MAX_INFECTED} compartments are infected")
-    point = disease_free_equilibrium(system)
-    sick = list(system.new_infections)
+    point, reading = disease_free_equilibrium(system, start), read(system)
+    sick = list(reading.sick)
     rates = sp.Matrix([system.equations[x] for x in sick])
-    gains = sp.Matrix(list(system.new_infections.values()))
-    F = gains.jacobian(sick).xreplace(point)
-    V = (gains - rates).jacobian(sick).xreplace(point)
-    if F.has(sp.nan, sp.zoo) or V.has(sp.nan, sp.zoo):
-        raise ModelError("the rates have no derivative at the disease-free point")
-    healthy = [x for x in system.states if x not in sick]
+    gains = sp.Matrix(list(reading.new_infections.values()))
+    F, V = (_at(point, part.jacobian(sick)) for part in (gains, gains - rates))
+    healthy = [x for x in reading.live if x not in sick]
     warn_of_feeders(
-        system, [x for x in healthy if not all(map(is_zero, rates.diff(x).subs(point)))]
+        system, [x for x in healthy if not all(map(is_zero, _at(point, rates.diff(x))))]
     )
     F, V = F.applyfunc(factor), V.applyfunc(factor)
     if any(sign(rate, system.fractions) == -1 for rate in (*F, *(sp.diag(*V.diagonal()) - V))):
@@ -77,6 +77,17 @@ def next_generation(system: System) -> NextGeneration:
             f"{dict(point)}. Give another in `disease_free`, or check `new_infections`"
         )
     return NextGeneration(*map(sp.ImmutableMatrix, (F, V, F * _inverse(V))))
+
+
+def _at(point: Solution, slopes: sp.Matrix) -> sp.Matrix:
+    # A step exactly at the point has no one value, and SymPy would take a half.
+    slopes = slopes.replace(sp.Heaviside, lambda x, _=None: sp.Heaviside(x, sp.nan))
+    values = slopes.xreplace(point).applyfunc(settle_branches)
+    if values.has(sp.Heaviside):
+        raise _no_closed_form("which branch of a min or max holds depends on the values")
+    if values.has(sp.nan, sp.zoo):
+        raise ModelError("the rates have no derivative at the disease-free point")
+    return values
 
 
 def _inverse(V: sp.Matrix) -> sp.Matrix:
@@ -105,8 +116,8 @@ def _inverse(V: sp.Matrix) -> sp.Matrix:
 
 
 @lru_cache(maxsize=64)
-def r0(system: System) -> sp.Expr:
-    K = next_generation(system).K
+def r0(system: System, start: Start) -> sp.Expr:
+    K = next_generation(system, start).K
     symbols = sorted(K.free_symbols, key=str)
     numbers = sample(list(K), symbols, system.fractions).T.reshape(-1, *K.shape)
     blocks = strong_components(np.abs(numbers[0]) > 0)
@@ -114,7 +125,11 @@ def r0(system: System) -> sp.Expr:
     radii = list(dict.fromkeys(radius for radius in radii if radius != 0))
     if not radii:
         raise ModelError("no chain of infections leads back to its start: check `infected`")
-    return radii[0] if len(radii) == 1 else sp.Max(*radii, evaluate=False)
+    found = radii[0] if len(radii) == 1 else sp.Max(*radii, evaluate=False)
+    if found.free_symbols & set(open_classes(system).values()):
+        # Classes that are alike give the same sum, however people are split between them.
+        return _tidy(factor(found))
+    return found
 
 
 def _radius(K: sp.Matrix, samples: np.ndarray) -> sp.Expr:
@@ -154,8 +169,8 @@ def _without_minus(formula: sp.Expr) -> sp.Expr:
     return formula.func(*parts)
 
 
-def sensitivity(system: System) -> BySymbol:
-    powers = [part.as_base_exp() for part in sp.Mul.make_args(r0(system))]
+def sensitivity(system: System, start: Start) -> BySymbol:
+    powers = [part.as_base_exp() for part in sp.Mul.make_args(r0(system, start))]
     symbols = sp.symbols(system.parameters)
     return BySymbol({p: sp.Add(*(_index(base, n, p) for base, n in powers)) for p in symbols})
 

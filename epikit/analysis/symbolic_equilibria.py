@@ -5,11 +5,14 @@ from functools import lru_cache
 import sympy as sp
 
 from ..errors import ModelError
-from ..system import populations
+from ..system.conservation import Weights, conservation
 from ..system.equations import System
-from ..system.flows import reachable
-from ..system.rational import NotRational, factor, is_zero
+from ..system.graphs import connected
+from ..system.rational import NotRational, factor, is_zero, null_space, sign
+from ..system.reading import read
+from ..system.terms import emptied, split_terms, total
 from .elimination import Solution, positive_solutions
+from .outset import Start
 
 MAX_COMPARTMENTS = 30
 NO_POINT = (
@@ -25,93 +28,87 @@ def imported_infection(name: object) -> ModelError:
     )
 
 
-@lru_cache(maxsize=64)
-def disease_free_equilibrium(system: System) -> Solution:
-    """The equilibrium that attracts when nobody is infected."""
+@lru_cache(maxsize=128)
+def disease_free_equilibrium(system: System, start: Start) -> Solution:
+    """Where the model settles from `start` without infection. Running tallies are left out."""
     system.require_autonomous()
-    point: Solution = dict.fromkeys(system.new_infections, sp.S.Zero)
+    reading, before = read(system), dict(zip(system.states, start, strict=True))
+    point: Solution = dict.fromkeys(reading.new_infections, sp.S.Zero)
     for x, value in system.stated_disease_free.items():
-        point[x] = system.expand(value).xreplace(point)
-    occupied = _occupied(system, point)
-    point |= {x: sp.S.Zero for x in system.states if x not in point and x not in occupied}
+        point[x] = system.expand(value).xreplace(before | point)
+    free = tuple(x for x in reading.live if x not in point)
     try:
-        point |= _solve(system, point, [x for x in system.states if x not in point])
+        point |= _settle(system, point, {x: before[x].xreplace(point) for x in free})
     except NotRational as error:
         raise ModelError(f"no closed form for the disease-free equilibrium: {error}") from None
-    for x, rate in system.equations.items():
-        if not is_zero(rate.xreplace(point)):
-            if x.name in system.infected:
+    people = [*point.values(), *(form.xreplace(point) for form in reading.remainders.values())]
+    if free and (not any(people) or any(sign(v, system.fractions) == -1 for v in point.values())):
+        raise ModelError(NO_POINT)
+    for x in reading.live:
+        if not is_zero(emptied(system.equations[x], reading.sick).xreplace(point)):
+            if x in reading.sick:
                 raise imported_infection(x)
             raise ModelError(f"disease_free: the point is no equilibrium, since {x} changes there")
-    return {x: point[x] for x in system.states}
+    for x in reading.tallies:
+        if emptied(system.equations[x], reading.sick) == 0:
+            point[x] = sp.S.Zero
+    return {x: point[x] for x in system.states if x in point}
 
 
-def _occupied(system: System, known: Solution) -> set[sp.Symbol]:
-    """The compartments in which people end up when nobody is infected."""
-    live = [flow[:2] for flow in system.flows if system.expand(flow.rate).xreplace(known) != 0]
-    start = {target for source, target in live if source is None and target}
-    start |= {x.name for x, value in known.items() if value != 0}
-    for population in populations.populations(system):
-        if start.isdisjoint(population):
-            start.update(populations.susceptibles(system, population))
-    reached = reachable(start, live)
-    births = [target for source, target in live if source is None and target]
-    fed = reachable(births, live)
-    # Without births, people leave for good whatever they cannot return to.
-    return {
-        sp.Symbol(x)
-        for x in reached
-        if x in fed or all(x in reachable([y], live) for y in reachable([x], live))
-    }
+def _settle(system: System, known: Solution, start: Solution) -> Solution:
+    reading, free = read(system), tuple(start)
+    rates = {x: emptied(system.equations[x], reading.sick).xreplace(known) for x in free}
+    rates = {x: rate if rate.is_polynomial(*free) else factor(rate) for x, rate in rates.items()}
+    totals = conservation(reading, free, False).totals()
+    point: Solution = {}
+    for block in connected(free, [(x, y) for x in free for y in rates[x].free_symbols & {*free}]):
+        equations = [rates[x] for x in block]
+        equations += [_excess(w, start) for w in totals if set(w) <= set(block)]
+        terms = split_terms(dict(enumerate(equations)), block)
+        if set(terms) <= {*block, sp.S.One}:
+            rows = [
+                {s: total(c[k]) for s, c in terms.items() if k in c} for k in range(len(equations))
+            ]
+            basis = null_space(rows, [*block, sp.S.One])
+            solutions = [v for v in basis if sp.S.One in v] * len(basis)
+        else:
+            empty = {x for x in block if start[x] == 0}
+            while filling := {x for x in empty if emptied(rates[x], empty) != 0}:
+                empty -= filling
+            filled = [x for x in block if x not in empty]
+            equations = [e for equation in equations if (e := emptied(equation, empty)) != 0]
+            solutions = positive_solutions(equations, filled, system.fractions)
+        if not solutions:
+            raise ModelError(NO_POINT)
+        if len(solutions) > 1 or any(solutions[0].get(x) == x for x in block):
+            raise ModelError(
+                f"the equations leave {', '.join(map(str, block))} open at the disease-free point: "
+                "give the value in `disease_free`"
+            )
+        point |= {x: factor(solutions[0].get(x, sp.S.Zero)) for x in block}
+    return point
 
 
-def _solve(system: System, known: Solution, unknowns: list[sp.Symbol]) -> Solution:
-    if not unknowns:
-        return {}
-    rates = {x: system.equations[x].xreplace(known) for x in system.states}
-    equations = [rates[x] for x in unknowns]
-    for population in populations.populations(system):
-        members = [sp.Symbol(name) for name in population]
-        stated = any(known.get(x, 0) != 0 for x in members)
-        if not stated and set(members) & set(unknowns) and is_zero(sum(rates[x] for x in members)):
-            size = 1 if system.proportions else populations.size_symbol(system, population)
-            equations.append(sp.Add(*members).xreplace(known) - size)
-    solutions = positive_solutions(equations, unknowns, system.fractions)
-    if not solutions:
-        raise ModelError(NO_POINT)
-    left_open = [x for x in unknowns if solutions[0][x] == x]
-    if len(solutions) > 1 or left_open:
-        raise ModelError(
-            f"the equations leave {', '.join(map(str, left_open or unknowns))} open at the "
-            "disease-free point: give the value in `disease_free`"
-        )
-    return {x: factor(value) for x, value in solutions[0].items()}
+def _excess(weights: Weights, level: Solution) -> sp.Expr:
+    return sp.Add(*(weight * (x - level[x]) for x, weight in weights.items()))
 
 
 @lru_cache(maxsize=64)
-def endemic_equilibrium(system: System) -> Solution:
-    """The one equilibrium at which every compartment is positive."""
+def endemic_equilibrium(system: System, start: Start) -> Solution:
+    """The one equilibrium at which every compartment is positive. Tallies are left out."""
     system.require_autonomous()
-    advice = "For numbers, use model.at(values).equilibria()"
+    reading, advice = read(system), "For numbers, use model.at(values).equilibria()"
     try:
-        if len(system.states) > MAX_COMPARTMENTS:
+        if len(reading.live) > MAX_COMPARTMENTS:
             raise NotRational(f"the model has over {MAX_COMPARTMENTS} compartments")
-        equations = [*system.equations.values(), *_conserved_totals(system)]
-        solutions = positive_solutions(equations, system.states, system.fractions)
+        equations = [system.equations[x] for x in reading.live]
+        for weights in conservation(reading, reading.live, True).totals():
+            equations.append(_excess(weights, disease_free_equilibrium(system, start)))
+        solutions = positive_solutions(equations, reading.live, system.fractions, reading.region)
     except NotRational as error:
         raise ModelError(f"no closed form for the endemic equilibrium: {error}. {advice}") from None
     if not solutions:
         raise ModelError(f"no endemic equilibrium has every compartment positive. {advice}")
-    if len(solutions) > 1 or any(v.has(*system.states) for v in solutions[0].values()):
+    if len(solutions) > 1 or any(v.has(*reading.live) for v in solutions[0].values()):
         raise ModelError(f"the model can have more than one endemic equilibrium. {advice}")
     return solutions[0]
-
-
-def _conserved_totals(system: System) -> list[sp.Expr]:
-    totals = []
-    for population in populations.populations(system):
-        members = [sp.Symbol(name) for name in population]
-        if is_zero(sp.Add(*(system.equations[x] for x in members))):
-            total = sp.Add(*members)
-            totals.append(total - total.xreplace(disease_free_equilibrium(system)))
-    return totals

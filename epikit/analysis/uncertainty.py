@@ -12,6 +12,9 @@ from ..errors import ModelError, needing
 from ..system.names import pick
 from ..system.setting import Setting
 
+# Below what an ensemble can resolve.
+_ROUNDING = 1e-9
+
 
 def uniform_around(setting: Setting, spread: float, names: Sequence[str] | None) -> dict[str, Any]:
     if not 0 < spread <= 1:
@@ -45,10 +48,22 @@ def draw(distributions: Mapping[str, Any], runs: int, seed: int = 0) -> pd.DataF
     return _from_quantiles(distributions, cube.random(runs))
 
 
-def _outcomes(outcome: ArrayLike, runs: int) -> np.ndarray:
+def _outcomes(outcome: Any, draws: pd.DataFrame) -> np.ndarray:
+    """In the order of `draws`. An outcome that has labels is matched by them."""
+    if getattr(outcome, "ndim", 0) == 1 and hasattr(outcome, "indexes") and outcome.indexes:
+        outcome = outcome.to_series()
+    if isinstance(outcome, pd.Series) and not outcome.index.equals(draws.index):
+        if not outcome.index.is_unique or not draws.index.isin(outcome.index).all():
+            raise ModelError(
+                "the outcome's labels are not those of the draws: pass outcome.to_numpy() to "
+                "match rows by position"
+            )
+        outcome = outcome.loc[draws.index]
     values = np.asarray(outcome, float)
-    if values.shape != (runs,) or not np.isfinite(values).all() or np.ptp(values) == 0:
+    if values.shape != (len(draws),) or not np.isfinite(values).all():
         raise ModelError("the outcome must be one finite number for each run, and must vary")
+    if np.ptp(values) <= _ROUNDING * np.abs(values).max():
+        raise ModelError("the outcome is constant but for rounding errors, and must vary")
     return values
 
 
@@ -56,7 +71,7 @@ def prcc(draws: pd.DataFrame, outcome: ArrayLike) -> pd.Series:
     """Partial rank correlations: of each parameter with the outcome, with the others taken out."""
     if len(draws) < len(draws.columns) + 3 or (draws.nunique() < 2).any():
         raise ModelError("PRCC needs every column to vary, and three more runs than columns")
-    ranks = stats.rankdata(np.column_stack([draws, _outcomes(outcome, len(draws))]), axis=0)
+    ranks = stats.rankdata(np.column_stack([draws, _outcomes(outcome, draws)]), axis=0)
     ranks -= ranks.mean(axis=0)
     correlations = {}
     for place, name in enumerate(draws.columns):
@@ -86,7 +101,5 @@ def sobol(
     draws = _from_quantiles(
         distributions, sample(problem, base, calc_second_order=False, seed=seed)
     )
-    found = analyze(
-        problem, _outcomes(outcome(draws), len(draws)), calc_second_order=False, seed=seed
-    )
+    found = analyze(problem, _outcomes(outcome(draws), draws), calc_second_order=False, seed=seed)
     return pd.DataFrame({"first": found["S1"], "total": found["ST"]}, list(distributions))

@@ -3,6 +3,7 @@
 The paper's own text reaches the notebook only as escaped Markdown and as Python literals.
 """
 
+import itertools
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -28,12 +29,18 @@ def _literal(text: object) -> str:
     return re.sub(r"[^\w ,.()'-]|_", lambda sign: f"&#{ord(sign[0])};", " ".join(str(text).split()))
 
 
-def _works(work: Callable[[], object]) -> bool:
+def _refusal(work: Callable[[], object]) -> str:
+    """Why the work cannot be done, as Markdown, or nothing if it can."""
     try:
         work()
-    except ModelError:
-        return False
-    return True
+    except ModelError as error:
+        return _literal(str(error).partition(". For ")[0])
+    return ""
+
+
+def _no_threshold(paper: Paper) -> Iterator[NotebookNode]:
+    cause = _refusal(paper.scenario().r0)
+    yield prose(f"## The reproduction number\n\nThis model has no $R_0$ here: {cause}.")
 
 
 def _code(*lines: str) -> NotebookNode:
@@ -63,8 +70,9 @@ def write_chapter(paper: Paper, source: Path, path: Path) -> None:
     relative = Path(os.path.relpath(source.resolve(), path.resolve().parent)).as_posix()
     where = paper.key if is_shelved else relative
     quoted = f'"{where}"' if re.fullmatch(r"[\w./ -]+", where) else repr(where)
-    paper.scenario().r0()
-    parts = (_threshold, _stability, _simulations, _sensitivity, _verdicts, _exercises)
+    parts = [_threshold, _stability, _simulations, _sensitivity, _verdicts, _exercises]
+    if _refusal(paper.scenario().r0):
+        parts = [_no_threshold, _simulations, _verdicts, _exercise_on_a_run]
     cells = [*_opening(paper, quoted), *(cell for part in parts for cell in part(paper))]
     for place, cell in enumerate(cells):
         cell.id = f"c{place}"
@@ -103,16 +111,24 @@ def _threshold(paper: Paper) -> Iterator[NotebookNode]:
         "## The reproduction number\n\n$R_0$ is the largest eigenvalue of $FV^{-1}$ "
         "at the disease-free point."
     )
-    if _works(paper.model.r0):
+    model = paper.model
+    if cause := _refusal(model.r0) or _refusal(model.disease_free_equilibrium):
+        yield prose(f"There is no closed form ({cause}), so we go on in numbers.")
+    else:
         yield _code("model.disease_free_equilibrium()")
         yield prose("$F$ holds the new infections, and $V$ all other moves of the infected.")
         yield _code("F, V, K = model.next_generation()", "ek.show(F=F, V=V, K=K, R0=model.r0())")
     yield prose("*To write: what each factor means.* At the paper's values:")
-    yield _code('print(f"R0 = {scenario.r0():.6g}")')
+    yield _code('print(f"R0 = {scenario.r0():.6g}")', "print(scenario.assumptions)")
     yield prose("## The endemic point")
-    point = paper.model.endemic_equilibrium
-    if _works(point) and len(str(point())) < 3000:
+    if cause := _refusal(model.endemic_equilibrium):
+        yield prose(f"There is no closed form ({cause}), so we go on in numbers.")
+    elif len(str(model.endemic_equilibrium())) < 3000:
         yield _code("model.endemic_equilibrium()")
+    if cause := _refusal(paper.scenario().equilibria):
+        yield prose(f"The equilibria cannot be listed: {cause}.")
+        yield _code('points = {"The disease-free point": scenario.disease_free_equilibrium()}')
+        return
     yield prose("These are the equilibria at the paper's values.")
     yield _code(
         'points = {f"{k}. {p.kind}": p for k, p in enumerate(scenario.equilibria(), start=1)}',
@@ -127,17 +143,27 @@ def _stability(paper: Paper) -> Iterator[NotebookNode]:
         '    print(name, "is stable" if point.stable else "is not stable")',
     )
     # Only what is proved well within the limit comes out the same on every machine.
-    for point in POINTS:
-        for scope in SCOPES:
-            if (point, scope) in paper.theorems:
-                yield _code(f'paper.show_proof("{point}", "{scope}")')
-            elif prove_stability(paper.model, point, scope, _PROOF_SECONDS).status == "proved":
-                yield _code(f'ek.prove_stability(model, "{point}", "{scope}")')
+    for point, scope in itertools.product(POINTS, SCOPES):
+        recorded = paper.theorems.get((point, scope))
+        if recorded and paper.decide(point, scope).status == recorded.status:
+            yield _code(f'paper.show_proof("{point}", "{scope}")')
+        elif paper.model.depends_on_time:
+            continue
+        elif prove_stability(paper.model, point, scope, _PROOF_SECONDS).status != "undecided":
+            yield _code(f'ek.prove_stability(model, "{point}", "{scope}")')
+        else:
+            yield prose(
+                f"There is no proof of {scope} stability of the {point} point for all values."
+            )
 
 
 def _simulations(paper: Paper) -> Iterator[NotebookNode]:
     if paper.scenario().initial is None:
         yield prose("## Simulations\n\n*To write, once the paper file has a starting state.*")
+        return
+    days = paper.scenario().labels.days or 365
+    if cause := _refusal(lambda: paper.scenario().simulate([days])):
+        yield prose(f"## Simulations\n\nThe model does not run: {cause}.")
         return
     yield prose("## Simulations\n\n*To write: each figure of the paper, redrawn.*")
     if len(paper.model.states) <= _LARGEST_DRAWN:
@@ -145,7 +171,7 @@ def _simulations(paper: Paper) -> Iterator[NotebookNode]:
     else:
         plot = f"ek.plot_run(scenario.simulate(times), model.infected[:{_LARGEST_DRAWN // 2}])"
     yield _figure(
-        f"times = np.linspace(0, {paper.scenario().labels.days or 365:g}, 501)\n{plot}",
+        f"times = np.linspace(0, {days:g}, 501)\n{plot}",
         "**A run at the paper's values.**",
         "The compartments over time.",
     )
@@ -154,6 +180,12 @@ def _simulations(paper: Paper) -> Iterator[NotebookNode]:
 
 
 def _sensitivity(paper: Paper) -> Iterator[NotebookNode]:
+    if cause := _refusal(paper.scenario().sensitivity):
+        yield prose(f"## Sensitivity\n\nThere are no indices: {cause}.")
+        return
+    if not paper.scenario().sensitivity().any():
+        yield prose("## Sensitivity\n\nNo parameter moves $R_0$.")
+        return
     yield prose(
         "## Sensitivity\n\nAn index is the percentage change in $R_0$ for a change of one per cent "
         "in a parameter. *To write: what they mean for policy.*"
@@ -183,7 +215,15 @@ def _verdicts(paper: Paper) -> Iterator[NotebookNode]:
         yield _code("paper.show_claims(strict=False)")
 
 
+def _exercise_on_a_run(paper: Paper) -> Iterator[NotebookNode]:
+    yield prose("## Exercises\n\n*To write: exercises on the runs.*")
+
+
 def _exercises(paper: Paper) -> Iterator[NotebookNode]:
+    scenario = paper.scenario()
+    if _refusal(scenario.sensitivity) or not scenario.sensitivity().any():
+        yield from _exercise_on_a_run(paper)
+        return
     yield prose("## Exercises")
     yield from _exercise(
         1,

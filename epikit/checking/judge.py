@@ -60,7 +60,7 @@ def judge(
 ) -> Finding:
     """Set a claim beside `given`, or else beside what its scenario gives."""
     if is_formula(claim, scenario.model):
-        return printed_formulas.compare(claim, scenario.model, abbreviations, given)
+        return printed_formulas.compare(claim, scenario, abbreviations, given)
     value = given
     if given is None:
         try:

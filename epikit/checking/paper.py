@@ -68,6 +68,7 @@ class Paper:
         self._validate()
 
     def _validate(self) -> None:
+        printed_formulas.written_out(self.model, tuple(self.abbreviations.items()))
         for name in self.scenarios:
             with at_place(f"[scenarios.{name}]"):
                 self.scenario(name)
@@ -176,15 +177,19 @@ class Paper:
         rows = [(c.id, c.source, c.printed, o.computed, o.verdict) for c, o in pairs]
         return pd.DataFrame(rows, columns=["id", "source", "printed", "computed", "verdict"])
 
-    def prove(self, point: str, scope: str = "local") -> Proof:
-        """Decide a theorem on record, and raise CheckError unless it gets its recorded status."""
+    def decide(self, point: str, scope: str) -> Proof:
+        """What the prover makes of a theorem on record."""
         from ..proofs.proof import prove_stability
 
+        values = self.theorems[point, scope].candidate
+        candidate = values and self.scenario().replace(values).values
+        return prove_stability(self.model, point, scope, candidate=candidate)
+
+    def prove(self, point: str, scope: str = "local") -> Proof:
+        """Decide a theorem on record, and raise CheckError unless it gets its recorded status."""
         if (point, scope) not in self.theorems:
             raise ModelError(f"{self.key} records no {scope} theorem on the {point} point")
-        theorem = self.theorems[point, scope]
-        candidate = theorem.candidate and self.scenario().replace(theorem.candidate).values
-        proof = prove_stability(self.model, point, scope, candidate=candidate)
+        theorem, proof = self.theorems[point, scope], self.decide(point, scope)
         if proof.status != theorem.status:
             raise CheckError(
                 f"{self.key}: {scope} stability of the {point} point is recorded as "

@@ -13,7 +13,13 @@ from .paper import Paper
 _WORTH_A_PROCESS = 5
 
 
-def outcomes(paper: Paper) -> list[Outcome]:
+def check(paper: Paper, theorems: bool) -> tuple[list[Outcome], dict[tuple[str, str], str]]:
+    """The verdict of each claim, and the status of each theorem."""
+    found = _outcomes(paper)
+    return found, {key: paper.decide(*key).status for key in paper.theorems if theorems}
+
+
+def _outcomes(paper: Paper) -> list[Outcome]:
     """`paper.outcomes()`, sooner where a process can be forked onto a second core."""
     formulas = [
         claim.id

@@ -7,24 +7,30 @@ from functools import lru_cache, partial
 import numpy as np
 import sympy as sp
 
+from ..analysis.closed_forms import ClosedForms
 from ..analysis.hurwitz import characteristic_coefficients, hurwitz_determinant
+from ..analysis.outset import Outset, general_start, unknown_sizes
 from ..errors import ModelError
 from ..model import Model
-from ..system import names, parser, typesetting
+from ..scenario import Scenario
+from ..system import functions, names, parser, typesetting
 from ..system.equations import read_formulas, write_out
-from ..system.flows import strong_components
+from ..system.graphs import strong_components
 from ..system.rational import factor, is_multiple, is_zero
 from .claims import Claim, Finding
-from .quantities import read_quantity
+from .quantities import counted, read_quantity
 
-R0 = sp.Symbol("R0")
+R0, N = sp.symbols("R0 N")
 _SHORT = 110
 
 
 def read_matrix(printed: str, model: Model, abbreviations: Mapping[str, str]) -> sp.Matrix:
     """A formula, or a table of them with ',' between entries and ';' between rows."""
     symbols = parser.Symbols([*_known(model), *map(names.spell, abbreviations)])
-    rows = [[parser.parse(cell, symbols) for cell in row.split(",")] for row in printed.split(";")]
+    rows = [
+        [parser.parse(cell, symbols) for cell in parser.split_outside_brackets(row, ",")]
+        for row in parser.split_outside_brackets(printed, ";")
+    ]
     if len(set(map(len, rows))) > 1:
         raise ModelError("the rows of the matrix differ in length")
     return sp.Matrix(rows)
@@ -32,11 +38,12 @@ def read_matrix(printed: str, model: Model, abbreviations: Mapping[str, str]) ->
 
 def write_in_full(matrix: sp.Matrix, model: Model, abbreviations: Mapping[str, str]) -> sp.Matrix:
     """Put in the paper's abbreviations and the model's. R0 and the compartments stay."""
-    full = _written_out(model, tuple(abbreviations.items()))
-    result = matrix.applyfunc(lambda entry: model.expand(parser.substitute(entry, full)))
+    full = written_out(model, tuple(abbreviations.items()))
+    result = matrix.applyfunc(lambda entry: model.expand(functions.substitute(entry, full)))
     known = _known(model)
-    for symbol in result.free_symbols - {sp.Symbol("N")}:
-        names.resolve(symbol, known, "symbol")
+    for symbol in result.free_symbols - {N}:
+        if symbol.name not in known and symbol not in [parser.PI, *unknown_sizes(model.system)]:
+            names.resolve(symbol, known, "symbol")
     return result
 
 
@@ -45,7 +52,7 @@ def _known(model: Model) -> list[str]:
 
 
 @lru_cache(maxsize=64)
-def _written_out(
+def written_out(
     model: Model, abbreviations: tuple[tuple[str, str], ...]
 ) -> Mapping[sp.Symbol, sp.Expr]:
     short = read_formulas(dict(abbreviations), parser.Symbols(_known(model)), "abbreviations")
@@ -58,21 +65,55 @@ def _coefficients(model: Model, block: tuple[str, ...] | None) -> tuple[sp.Expr,
 
 
 def compare(
-    claim: Claim, model: Model, abbreviations: Mapping[str, str], given: object = None
+    claim: Claim, scenario: Scenario, abbreviations: Mapping[str, str], given: object = None
 ) -> Finding:
-    """Compare a printed formula with `given`, or else with what the model gives."""
+    """Compare a printed formula with `given`, or else with what the model gives.
+
+    A paper may have put in a size that the equations leave open, as 1 is for shares.
+    """
+    model, system = scenario.model, scenario.system
+    general = _compare(
+        claim, model, ClosedForms(system, general_start(system)), abbreviations, given, {}
+    )
+    if general.matches or scenario.initial is None or not (sizes := _sizes(scenario)):
+        return general
+    forms = ClosedForms(system, tuple(f.xreplace(sizes) for f in general_start(system)))
+    special = _compare(claim, model, forms, abbreviations, given, sizes)
+    return special if special.matches else general
+
+
+def _sizes(scenario: Scenario) -> dict[sp.Symbol, sp.Expr]:
+    """What `initial` gives for the symbols that the general start leaves open."""
+    system, start = scenario.system, Outset(scenario.setting).x
+    gaps = [f - sp.Rational(f"{x:.12g}") for f, x in zip(general_start(system), start, strict=True)]
+    unknown = unknown_sizes(system)
+    found = sp.solve([g for g in gaps if g.has(*unknown)], unknown, dict=True) if unknown else []
+    return found[0] if found else {}
+
+
+def _compare(
+    claim: Claim,
+    model: Model,
+    forms: ClosedForms,
+    abbreviations: Mapping[str, str],
+    given: object,
+    sizes: Mapping[sp.Symbol, sp.Expr],
+) -> Finding:
     formula, meanings = read_quantity(claim.quantity, model)
-    point = _point(model, list(meanings.values()))
     printed = write_in_full(read_matrix(claim.printed, model, abbreviations), model, abbreviations)
-    if printed.has(R0):
-        point = {**point, R0: model.r0()}
+    printed = printed.xreplace(sizes)
+    point = _point(forms, list(meanings.values()), printed.has(*model.states))
+    if printed.has(R0) and R0.name not in model.parameters:
+        point = {**point, R0: forms.r0()}
     if given is None and meanings.get(formula, ("",))[0] == "eigenvalue":
         return _eigenvalues(model.jacobian(claim.block), printed, point)
     if given is None:
-        values = {symbol: _derive(claim, model, *parts) for symbol, parts in meanings.items()}
+        values = {
+            symbol: _derive(claim, model, forms, *parts) for symbol, parts in meanings.items()
+        }
         given = values[formula] if formula.is_Symbol else formula.xreplace(values)
     true = sp.Matrix(given if isinstance(given, sp.MatrixBase) else [given])
-    true = write_in_full(true, model, abbreviations)
+    true = write_in_full(true, model, abbreviations).xreplace(sizes)
     if true.shape != printed.shape:
         return Finding(f"a {true.rows} by {true.cols} matrix", False)
     wrong = [
@@ -117,13 +158,15 @@ def _agree(
     return is_zero(difference.xreplace(used))
 
 
-def _point(model: Model, meanings: list[tuple[str, ...]]) -> Mapping[sp.Symbol, sp.Expr]:
+def _point(
+    forms: ClosedForms, meanings: list[tuple[str, ...]], has_states: bool
+) -> Mapping[sp.Symbol, sp.Expr]:
     """What compartments stand for in a formula about these quantities."""
     words = {word for parts in meanings for word in parts}
     if "endemic" in words:
-        return model.endemic_equilibrium()
-    if words & {"disease_free", "F", "V", "K"}:
-        return model.disease_free_equilibrium()
+        return forms.endemic_equilibrium()
+    if words & {"disease_free", "F", "V", "K"} or (has_states and words & {"r0", "sensitivity"}):
+        return forms.disease_free_equilibrium()
     return {}
 
 
@@ -147,26 +190,29 @@ def _horner(x: sp.Expr, so_far: sp.Expr, coefficient: sp.Expr) -> sp.Expr:
     return so_far * x + coefficient
 
 
-def _derive(claim: Claim, model: Model, kind: str, name: str = "", k: str = "") -> sp.Expr:
+def _derive(
+    claim: Claim, model: Model, forms: ClosedForms, kind: str, name: str = "", k: str = ""
+) -> sp.Expr:
     match kind:
         case "parameter" | "disease_free" | "endemic":
             return sp.Symbol(name)
         case "r0":
-            return model.r0()
+            return forms.r0()
         case "sensitivity":
-            return model.sensitivity()[name]
+            return forms.sensitivity()[name]
         case "growth":
-            return sp.Add(*model.equations.values())
+            people = [x for x in model.states if x.name in counted(model.system)]
+            return sp.Add(*map(model.equations.get, people))
         case "F" | "V" | "K":
             order = [
                 model.infected.index(names.resolve(name, model.infected, "infected compartment"))
                 for name in claim.block or model.infected
             ]
-            return getattr(model.next_generation(), kind).extract(order, order)
+            return getattr(forms.next_generation(), kind).extract(order, order)
         case "jacobian":
             return model.jacobian(claim.block)
         case "coefficient" | "hurwitz":
-            coefficients = list(_coefficients(model, claim.block))
+            coefficients = list(_coefficients(model, claim.block or counted(model.system)))
             if int(k) >= len(coefficients):
                 raise ModelError(f"the block has too few compartments for k = {k}")
             if kind == "hurwitz":

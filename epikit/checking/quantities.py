@@ -11,8 +11,10 @@ from ..errors import ModelError
 from ..model import Model
 from ..scenario import Scenario
 from ..system import names, parser
+from ..system.equations import System
 from ..system.names import pick
 from ..system.rational import sign
+from ..system.reading import read
 from .claims import Claim
 
 DEFAULT_DAYS = 1000.0
@@ -110,7 +112,9 @@ def _measure(claim: Claim, scenario: Scenario, kind: str, name: str = "", k: str
             sizes = scenario.sensitivity()[list(among or scenario.model.parameters)].abs()
             return list(sizes.sort_values(ascending=False, kind="stable").index)
         case "disease_free" | "endemic":
-            return float(equilibrium(scenario, kind).state[name])
+            if name not in (state := equilibrium(scenario, kind).state):
+                raise Absent(f"{name} is a tally, which goes on counting")
+            return float(state[name])
         case "count":
             return float(sum(e.kind == name.replace("_", "-") for e in scenario.equilibria()))
         case "stable":
@@ -129,9 +133,18 @@ def _measure(claim: Claim, scenario: Scenario, kind: str, name: str = "", k: str
     return float(np.linalg.det(hurwitz_matrix(coefficients, int(k))))
 
 
+def counted(system: System) -> tuple[str, ...]:
+    """The compartments without the tallies, but for one that holds the recovered."""
+    reading = read(system)
+    sinks = {x for population in reading.populations for x in population.sinks[:1]}
+    return tuple(x.name for x in system.states if x in reading.live or x in sinks)
+
+
 def _block(claim: Claim, scenario: Scenario) -> list[str]:
     known = scenario.model.compartments
-    return list(pick(claim.block, known, "block", "compartment") or known)
+    return list(
+        pick(claim.block, known, "block", "compartment") or counted(scenario.setting.acting)
+    )
 
 
 def _from_run(claim: Claim, scenario: Scenario, kind: str, name: str) -> float | bool:
@@ -139,11 +152,11 @@ def _from_run(claim: Claim, scenario: Scenario, kind: str, name: str) -> float |
     if kind == "value":
         return float(scenario.simulate([claim.time or 0.0])[name].iloc[0])
     if kind == "settles":
-        run = scenario.course((0.0, claim.time or end))[_block(claim, scenario)]
+        run = scenario.steps((0.0, claim.time or end))[_block(claim, scenario)]
         gap = (run.iloc[-1] - equilibrium(scenario, name).state[run.columns]).abs()
         return bool((gap <= SETTLED * run.max()).all())
     if kind in ("rising", "falling"):
-        curve = scenario.course((start, end))[name].to_numpy()
+        curve = scenario.steps((start, end))[name].to_numpy()
         steps = np.diff(curve) * (1 if kind == "rising" else -1)
         return bool(steps.sum() > 0 and steps.min() > -1e-9 * np.abs(curve).max())
     find = scenario.peak if kind.startswith("peak") else scenario.trough

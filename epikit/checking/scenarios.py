@@ -75,7 +75,9 @@ class Scenarios:
             for name, value in layer.parameters.items():
                 if found := names.find(name, model.parameters):
                     values[found] = value
-                elif must_be_used and not names.find(name, self.baseline.parameters):
+                elif (
+                    must_be_used and name != "pi" and not names.find(name, self.baseline.parameters)
+                ):
                     names.resolve(name, model.parameters, "parameter")
             with at_place("[initial]"):
                 for name, value in layer.initial.items():
@@ -87,7 +89,7 @@ class Scenarios:
     def _require_values(self, model: Model, values: Mapping[str, float]) -> None:
         unused = [name for name in self.baseline.parameters if not names.find(name, values)]
         for name in model.parameters:
-            if name not in values:
+            if name not in values and name != "pi":
                 product = names.as_product(name, [*self.baseline.parameters, *model.compartments])
                 mend = f"If it is a product, write {product}." if product else "Add it there."
                 if unused and not product:

@@ -4,7 +4,7 @@ import json
 import shutil
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 
 from ..checking.causes import Explanation
@@ -12,6 +12,8 @@ from ..checking.claim_tables import value_text
 from ..checking.claims import VERDICTS, Outcome
 from ..checking.paper import Paper
 from ..display.output import printable
+
+Statuses = Mapping[tuple[str, str], str]
 
 NOTHING_FOUND = (
     "No single changed value, swap or other scenario was found that explains the mismatches. "
@@ -27,7 +29,7 @@ def _row(outcome: Outcome) -> list[str]:
     return [text if len(text) <= 60 else f"{text[:37]}..." for text in map(printable, cells)]
 
 
-def report(paper: Paper, explanations: Sequence[Explanation] | None) -> str:
+def report(paper: Paper, explanations: Sequence[Explanation] | None, statuses: Statuses) -> str:
     """`explanations` is None if there was no search."""
     outcomes, screen = paper.outcomes(), max(shutil.get_terminal_size((110, 24)).columns, 70)
     rows = [["claim", "source", "printed", "computed", "verdict"], *map(_row, outcomes)]
@@ -44,6 +46,16 @@ def report(paper: Paper, explanations: Sequence[Explanation] | None) -> str:
     tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
     ending = f"{changed} not as recorded." if changed else "All as recorded."
     lines += ["", f"Claims: {tally or 'none'}. {ending}"]
+    notes = []
+    for (point, scope), status in statuses.items():
+        if status != (recorded := paper.theorems[point, scope].status):
+            notes.append(f"Theorem ({point}, {scope}): {status.upper()} (expected {recorded}).")
+    if statuses and not notes:
+        tallies = (f"{count} {status}" for status, count in Counter(statuses.values()).items())
+        notes.append(f"Theorems: {', '.join(tallies)}. All as recorded.")
+    if assumed := paper.scenario().assumptions:
+        notes.append(f"Assumed: {assumed}")
+    lines += [textwrap.fill(note, screen) for note in notes]
     if explanations is not None:
         found = [f"{k}. {printable(str(e))}" for k, e in enumerate(explanations, start=1)]
         lines += ["", "Possible causes, best first:"] if found else [""]
@@ -52,8 +64,17 @@ def report(paper: Paper, explanations: Sequence[Explanation] | None) -> str:
     return "\n".join(lines)
 
 
-def as_json(paper: Paper, explanations: Sequence[Explanation] | None) -> str:
+def as_json(paper: Paper, explanations: Sequence[Explanation] | None, statuses: Statuses) -> str:
     claims = paper.audit().astype(object)
     records = claims.where(claims.notna(), None).to_dict("records")
     causes = [explanation.as_json() for explanation in explanations or []]
-    return json.dumps({"claims": records, "explanations": causes}, indent=1)
+    result: dict[str, object] = {"claims": records, "explanations": causes}
+    if changed := [
+        {"point": point, "scope": scope, "recorded": recorded, "status": status}
+        for (point, scope), status in statuses.items()
+        if status != (recorded := paper.theorems[point, scope].status)
+    ]:
+        result["theorems"] = changed
+    if paper.scenario().leaves_a_choice:
+        result["assumed"] = paper.scenario().assumptions
+    return json.dumps(result, indent=1)

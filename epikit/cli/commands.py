@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -27,15 +28,16 @@ def _check(arguments: argparse.Namespace) -> int:
     from ..checking.causes import explain
     from . import check_report
 
-    outcomes = parallel.outcomes(paper)
+    outcomes, statuses = parallel.check(paper, arguments.theorems)
     differing = [outcome.claim for outcome in outcomes if outcome.verdict == "differs"]
     # A mismatch on record with a note has been looked into already.
     is_news = any(claim.verdict != "differs" or not claim.note for claim in differing)
     search = differing and (is_news if arguments.explain is None else arguments.explain)
     explanations = explain(paper) if search else None
     write = check_report.as_json if arguments.json else check_report.report
-    print(write(paper, explanations))
-    return int(any(outcome.verdict != outcome.claim.verdict for outcome in outcomes))
+    print(write(paper, explanations, statuses))
+    is_wrong = any(paper.theorems[key].status != status for key, status in statuses.items())
+    return int(is_wrong or any(outcome.verdict != outcome.claim.verdict for outcome in outcomes))
 
 
 def _require_free(path: Path, force: bool) -> None:
@@ -115,6 +117,7 @@ def _parser() -> argparse.ArgumentParser:
     add("paper", **paper)
     add("--json", action="store_true", help="print JSON in place of a table")
     add("--explain", action=argparse.BooleanOptionalAction, help=search)
+    add("--no-theorems", dest="theorems", action="store_false", help="check the claims alone")
 
     add = command(commands, "init", "write a commented paper file to start from", run=_init)
     add("file", type=Path, metavar="FILE")
@@ -141,6 +144,10 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"epikit: warning: {printable(str(message))}", file=sys.stderr)
+
+
 def run() -> None:
     # The libraries' objects live to the end. Sweeping them, often and on exit, takes a second.
     gc.set_threshold(200_000)
@@ -154,7 +161,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with needing(arguments.extra) if "extra" in arguments else nullcontext():
+        with (
+            warnings.catch_warnings(),
+            needing(arguments.extra) if "extra" in arguments else nullcontext(),
+        ):
+            warnings.showwarning = _show_warning
             return int(arguments.run(arguments))
     except (ModelError, MissingExtra) as error:
         print(f"epikit: {printable(str(error))}", file=sys.stderr)

@@ -5,6 +5,7 @@ answer, and belong in hidden tests. Their `slips` pair wrong answers with what p
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -134,7 +135,11 @@ def _number(answer: Any) -> float:
 
 def _model(answer: Any) -> Model:
     try:
-        return answer if isinstance(answer, Model) else Model.from_flows(answer)
+        return (
+            Model(replace(answer.system, users_own={}))
+            if isinstance(answer, Model)
+            else Model.from_flows(answer)
+        )
     except ModelError as error:
         raise Hint(str(error)) from None
 

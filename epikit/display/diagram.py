@@ -31,7 +31,7 @@ def plot_diagram(model: Model, positions: Mapping[str, tuple[float, float]] | No
     `positions` places the compartments on a grid of unit spacing. The infected have a thick rim.
     """
     rates: dict[tuple[str | None, str | None], sp.Expr] = defaultdict(int)
-    for source, target, rate in model.flows:
+    for source, target, rate in model.system.flows:
         rates[source, target] += rate
     links = [(a, b) for a, b in rates if a and b]
     given = positions or _layers(model, links)

@@ -65,9 +65,9 @@ def plot_stability_map(paper: Scenario, other: Scenario, contact: Sequence[str])
     ax = plt.subplots(figsize=(WIDTH, 3.6), layout="constrained")[1]
     ax.set_facecolor(_REGIONS["no endemic point"])
     ax.contourf(ways, heights, growth, [-2, 0, 2], colors=list(_REGIONS.values())[1:])
-    for way, scenario, title in ((0, paper, "the paper"), (1, other, "counter-example")):
-        ax.plot(way, scenario.r0(), "o", color="black")
-        ax.annotate(title, (way, scenario.r0()), (0, 7), textcoords="offset points", ha="center")
+    for end, scenario, title in ((0, paper, "the paper"), (1, other, "counter-example")):
+        ax.plot(end, scenario.r0(), "o", color="black")
+        ax.annotate(title, (end, scenario.r0()), (0, 7), textcoords="offset points", ha="center")
     ax.set_xlabel("share of the way from the paper's values to the counter-example's")
     ax.set(ylabel="$R_0$ (cases per case)", yscale="log")
     ax.yaxis.set_major_formatter("{x:g}")

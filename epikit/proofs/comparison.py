@@ -6,8 +6,8 @@ from typing import Any
 import sympy as sp
 
 from ..model import Model
-from ..system import populations
 from ..system.rational import factor, sign
+from ..system.reading import read
 from .charts import NotFound
 
 
@@ -49,10 +49,8 @@ def disease_free(model: Model) -> dict[str, Any]:
                 "linearisation at the disease-free point"
             )
         x = candidates.pop()
-        population = next(
-            group for group in populations.populations(model.system) if x.name in group
-        )
-        for group in ([x], list(map(sp.Symbol, population))):
+        population = next(p.members for p in read(model.system).populations if x in p.members)
+        for group in ([x], [y for y in population if y in model.states]):
             found = ceiling(model, group)
             if found and sign(found[0] - point[x]) == 0:
                 ceilings.setdefault(x, (group, found[1]))

@@ -12,7 +12,7 @@ import sympy as sp
 
 from ..model import Model
 from ..system.equations import System
-from ..system.flows import reachable
+from ..system.graphs import reachable
 from ..system.rational import factor, is_zero, sign
 from ..system.typesetting import BySymbol, Equations
 from .charts import NotFound

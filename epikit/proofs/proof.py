@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import ModelError, at_place
 from ..model import Model
 from ..system import parser
+from ..system.reduction import without_tallies
 from ..worker import working
 from . import search, verify
 from .narrate import narrate
@@ -26,7 +27,13 @@ class Proof(Decision):
             return False
         refuted_at = (self.counterexample or {}) if self.status == "refuted" else None
         try:
-            verify.check(self.model, self.point, self.scope, self.certificate, refuted_at)
+            verify.check(
+                Model(without_tallies(self.model.system)),
+                self.point,
+                self.scope,
+                self.certificate,
+                refuted_at,
+            )
         except (verify.Invalid, ModelError):
             return False
         return True
@@ -87,7 +94,9 @@ def _work_until(deadline: float, proof: Proof, candidate: Mapping[str, float] | 
 def _work(outbox: Connection, proof: Proof, candidate: Mapping[str, float] | None) -> None:
     warnings.simplefilter("ignore")
     try:
-        for update in search.attempts(proof.model, proof.point, proof.scope, candidate):
+        for update in search.attempts(
+            Model(without_tallies(proof.model.system)), proof.point, proof.scope, candidate
+        ):
             outbox.send(update)
         outbox.send(None)
     except Exception as error:

@@ -16,7 +16,16 @@ _METHODS: dict[tuple[str, str], tuple[str, Callable[[Model], dict[str, Any]]]] =
     ("endemic", "local"): ("Hurwitz determinants", local.endemic),
     ("endemic", "global"): ("A Lyapunov function", lyapunov.endemic),
 }
-_FAILURES = (NotFound, ModelError, verify.Invalid, ZeroDivisionError)
+_FAILURES = (
+    NotFound,
+    ModelError,
+    verify.Invalid,
+    ArithmeticError,
+    LookupError,
+    NameError,
+    ValueError,
+    TypeError,
+)
 
 
 def attempts(

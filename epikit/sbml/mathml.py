@@ -8,7 +8,7 @@ import libsbml
 import sympy as sp
 
 from ..errors import ModelError
-from ..system import parser
+from ..system import functions, parser
 
 MAX_NODES, MAX_DEPTH = 200_000, 150
 
@@ -42,24 +42,27 @@ _CONSTANTS: dict[int, Any] = {
 }
 
 
+def as_truth(value: Any) -> Any:
+    """SBML lets a number stand for a truth value, and the other way round."""
+    return sp.Ne(value, 0) if isinstance(value, sp.Expr) else value
+
+
 def _piecewise(*parts: Any) -> sp.Expr:
-    otherwise = parts[-1] if len(parts) % 2 else sp.nan
-    return sp.Piecewise(*zip(parts[::2], parts[1::2], strict=False), (otherwise, True))
+    return functions.piecewise(*(as_truth(p) if k % 2 else p for k, p in enumerate(parts)))
 
 
-# Written as branches, abs, min and max keep their derivatives under a complex step.
 _READ: dict[int, Callable[..., Any]] = _BOTH_WAYS | {
     libsbml.AST_MINUS: lambda a, b=None: -a if b is None else a - b,
     libsbml.AST_DIVIDE: lambda a, b: a / b,
-    libsbml.AST_POWER: parser.power,
-    libsbml.AST_FUNCTION_POWER: parser.power,
-    libsbml.AST_FUNCTION_EXP: parser.exponential,
-    libsbml.AST_FUNCTION_ROOT: lambda *a: parser.power(a[-1], 1 / a[0] if a[1:] else sp.S.Half),
+    libsbml.AST_POWER: functions.power,
+    libsbml.AST_FUNCTION_POWER: functions.power,
+    libsbml.AST_FUNCTION_EXP: functions.exponential,
+    libsbml.AST_FUNCTION_ROOT: lambda *a: functions.power(a[-1], 1 / a[0] if a[1:] else sp.S.Half),
     libsbml.AST_FUNCTION_LOG: lambda *a: sp.log(a[-1]) / sp.log(a[0] if a[1:] else 10),
     libsbml.AST_FUNCTION_PIECEWISE: _piecewise,
-    libsbml.AST_FUNCTION_ABS: lambda a: _piecewise(-a, a < 0, a),
-    libsbml.AST_FUNCTION_MIN: lambda *a: sp.Min(*a).rewrite(sp.Piecewise),
-    libsbml.AST_FUNCTION_MAX: lambda *a: sp.Max(*a).rewrite(sp.Piecewise),
+    libsbml.AST_FUNCTION_ABS: functions.absolute,
+    libsbml.AST_FUNCTION_MIN: sp.Min,
+    libsbml.AST_FUNCTION_MAX: sp.Max,
 }
 
 
@@ -107,6 +110,10 @@ class Reader:
 
     def _apply(self, node: Any, parts: list, depth: int) -> Any:
         kind = node.getType()
+        if _BOTH_WAYS.get(kind) in (sp.And, sp.Or, sp.Not):
+            parts = list(map(as_truth, parts))
+        elif kind not in (libsbml.AST_FUNCTION, libsbml.AST_FUNCTION_PIECEWISE):
+            parts = list(map(functions.as_number, parts))
         if kind in _RELATIONS:
             return sp.And(*map(_RELATIONS[kind], parts, parts[1:]))
         if kind in _READ:
@@ -122,7 +129,13 @@ class Reader:
 
 
 def to_tree(formula: Any) -> Any:
-    """A SymPy formula as a libSBML tree."""
+    """A SymPy formula as a libSBML tree. Level 3 Version 1 has no min or max."""
+    if isinstance(formula, sp.Min | sp.Max):
+        first, rest = formula.args[0], formula.func(*formula.args[1:])
+        wins = (sp.Le if isinstance(formula, sp.Min) else sp.Ge)(first, rest, evaluate=False)
+        return _node(libsbml.AST_FUNCTION_PIECEWISE, [first, wins, rest])
+    if isinstance(formula, sp.ITE):
+        return to_tree(formula.to_nnf())
     for kind, constant in _CONSTANTS.items():
         if formula is constant or (constant.is_Symbol and formula == constant):
             node = libsbml.ASTNode(kind)
@@ -137,7 +150,13 @@ def to_tree(formula: Any) -> Any:
     kinds |= {sp.Pow: libsbml.AST_POWER, sp.Piecewise: libsbml.AST_FUNCTION_PIECEWISE}
     if formula.func not in kinds:
         raise ModelError(f"{formula.func} cannot be written as SBML")
-    node = libsbml.ASTNode(kinds[formula.func])
-    for part in sp.flatten(formula.args) if formula.is_Piecewise else formula.args:
+    return _node(
+        kinds[formula.func], sp.flatten(formula.args) if formula.is_Piecewise else formula.args
+    )
+
+
+def _node(kind: int, parts: Any) -> Any:
+    node = libsbml.ASTNode(kind)
+    for part in parts:
         node.addChild(to_tree(part))
     return node

@@ -1,6 +1,5 @@
 """An SBML model as a system with its values."""
 
-import graphlib
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,14 +10,13 @@ from typing import Any
 import sympy as sp
 
 from ..errors import ModelError, at_place
-from ..system import parser
-from ..system.equations import System, check_count
+from ..system import functions, parser
+from ..system.equations import System, check_count, in_order
 from ..system.flows import Flow, balance, recover_flows
 from ..system.names import pick
-from ..system.setting import Setting, make_setting
-from ..system.typesetting import BySymbol, Equations
+from ..system.typesetting import Equations
 from .document import open_document
-from .mathml import Reader, exact
+from .mathml import Reader, as_truth, exact
 
 
 def read_system(path: Path, infected: Sequence[str] | None) -> System:
@@ -26,7 +24,7 @@ def read_system(path: Path, infected: Sequence[str] | None) -> System:
         return _Translation(open_document(path)).system(infected)
 
 
-def read_setting(path: Path, infected: Sequence[str] | None) -> Setting:
+def read_setting(path: Path, infected: Sequence[str] | None) -> tuple[System, dict, dict, dict]:
     with at_place(path.name):
         source = _Translation(open_document(path))
         system = source.system(infected)
@@ -34,16 +32,7 @@ def read_setting(path: Path, infected: Sequence[str] | None) -> Setting:
             {name: source.number(sp.Symbol(name)) for name in names}
             for names in (system.parameters, system.compartments)
         )
-        return make_setting(system, values, initial, source.events)
-
-
-def _in_order(formulas: Mapping[sp.Symbol, sp.Expr]) -> BySymbol:
-    graph = {s: sorted(f.free_symbols & set(formulas), key=str) for s, f in formulas.items()}
-    try:
-        return BySymbol({s: formulas[s] for s in graphlib.TopologicalSorter(graph).static_order()})
-    except graphlib.CycleError as error:
-        loop = ", ".join(map(str, error.args[1]))
-        raise ModelError(f"the rules for {loop} form a loop") from None
+        return system, values, initial, source.events
 
 
 class _Translation:
@@ -71,7 +60,10 @@ class _Translation:
             raise ModelError(f"'{name}' is no species, parameter or compartment")
         return self.symbols[name]
 
-    def read(self, part: Any, local: Mapping[str, sp.Symbol] | None = None) -> Any:
+    def read(self, part: Any, local: Mapping[str, sp.Symbol] | None = None) -> sp.Expr:
+        return functions.as_number(self.tree(part, local))
+
+    def tree(self, part: Any, local: Mapping[str, sp.Symbol] | None = None) -> Any:
         return self.reader.read(part and part.getMath(), {**self.symbols, **(local or {})})
 
     def _start(self) -> dict[sp.Symbol, sp.Expr]:
@@ -97,8 +89,8 @@ class _Translation:
             with at_place(f"the initial assignment to {assignment.getSymbol()}"):
                 formulas[self.symbol(assignment.getSymbol())] = self.read(assignment)
         start: dict[sp.Symbol, sp.Expr] = {}
-        for symbol, formula in _in_order(formulas | self.assigned).items():
-            value = parser.substitute(formula, start)
+        for symbol, formula in in_order(formulas | self.assigned).items():
+            value = functions.substitute(formula, start)
             start[symbol] = exact(float(value)) if value.is_number and value.is_real else value
         return start
 
@@ -126,7 +118,7 @@ class _Translation:
                 flows += self._flows(reaction)
         flows = [flow._replace(rate=flow.rate.xreplace(self.sizes)) for flow in flows]
         names = [x.name for x in self.states]
-        where = _in_order({s: formula.xreplace(self.sizes) for s, formula in self.assigned.items()})
+        where = in_order({s: formula.xreplace(self.sizes) for s, formula in self.assigned.items()})
         in_events = sp.Tuple(*(item for event in self.events.values() for item in event.items()))
         return System(
             Equations(balance(flows, names)),
@@ -191,7 +183,7 @@ class _Translation:
 
     def _days(self, trigger: Any, constants: Mapping[sp.Symbol, sp.Expr]) -> list[float]:
         """The days on which a trigger turns true."""
-        condition = sp.S(self.read(trigger).xreplace(constants))
+        condition = sp.S(as_truth(self.tree(trigger)).xreplace(constants))
         sides = [(r.lhs - r.rhs).diff(parser.TIME) for r in condition.atoms(sp.Rel)]
         if condition.free_symbols - {parser.TIME} or any(slope.free_symbols for slope in sides):
             raise ModelError(f"not supported: the trigger '{condition}' is not at a fixed time")

@@ -14,10 +14,12 @@ from ..errors import ModelError, ModelWarning
 from ..system.compiled import compile_system
 from ..system.setting import Setting
 from .batch_solver import integrate_together
-from .runs import simulate
+from .clock import Clock
+from .runs import is_negative, run_through
 
 BATCH_RUNS, BATCH_BYTES = 2000, 42_000_000
 _SECONDS_BEFORE_BAR = 3
+_NEGATIVE = "kept: "
 
 Reduction = Callable[[xr.DataArray], xr.DataArray]
 
@@ -27,7 +29,7 @@ class _Job:
     """All that a batch needs, in a form that can be sent to another machine."""
 
     setting: Setting
-    times: np.ndarray
+    clock: Clock
     places: list[int]
     reduce: Reduction | None
 
@@ -37,18 +39,28 @@ class _Job:
         compiled, failures = compile_system(self.setting.system), {}
         if self.setting.events or compiled.switches(p[:, 0]):
             left = np.arange(len(labels))
-            states = np.empty((len(self.times), len(start), len(labels)))
+            states = np.empty((len(self.clock.days), len(start), len(labels)))
         else:
-            states, left = integrate_together(compiled, start, p, self.times)
+            states, left = integrate_together(compiled, start, p, self.clock.days)
         # Those set aside may suit one another. The rest are stiff, and go to LSODA.
         if 1 < len(left) < len(labels):
-            states[:, :, left], again = integrate_together(compiled, start, p[:, left], self.times)
+            states[:, :, left], again = integrate_together(
+                compiled, start, p[:, left], self.clock.days
+            )
             left = left[again]
         for run in left.tolist():
             try:
-                states[:, :, run] = simulate(replace(self.setting, p=p[:, run]), self.times)
+                states[:, :, run] = run_through(
+                    replace(self.setting, p=p[:, run]), self.clock.days, {}
+                )[0]
             except ModelError as error:
                 states[:, :, run], failures[run] = np.nan, str(error)
+        if np.nanmin(states, initial=0) < 0:
+            below = is_negative(states) & (states < -1e-9 * np.abs(states).max(axis=(0, 1)))
+            for run in np.flatnonzero(below.any(axis=(0, 1))).tolist():
+                day, place = np.argwhere(below[:, :, run])[0]
+                name = self.setting.system.compartments[place]
+                failures[run] = f"{_NEGATIVE}{name} is negative by day {self.clock.days[day]:.4g}"
         batch = self.labelled(states, labels)
         if self.reduce is None:
             return batch, failures
@@ -61,7 +73,7 @@ class _Job:
     def labelled(self, states: np.ndarray, labels: np.ndarray) -> xr.DataArray:
         axes = {
             "run": labels,
-            "time": self.times,
+            "time": self.clock.index,
             "compartment": list(self.setting.system.compartments),
         }
         return xr.DataArray(states.transpose(2, 0, 1), axes, list(axes))
@@ -70,14 +82,14 @@ class _Job:
 def ensemble(
     setting: Setting,
     draws: pd.DataFrame,
-    times: np.ndarray,
+    clock: Clock,
     executor: Executor | None,
     reduce: Reduction | None,
     progress: bool,
 ) -> xr.DataArray:
     count, (places, values) = len(setting.start("an ensemble")), setting.read_draws(draws)
-    job, labels = _Job(setting, times, places, reduce), draws.index.to_numpy()
-    size = int(np.clip(BATCH_BYTES // (8 * len(times) * count), 1, BATCH_RUNS))
+    job, labels = _Job(setting, clock, places, reduce), draws.index.to_numpy()
+    size = int(np.clip(BATCH_BYTES // (8 * len(clock.days) * count), 1, BATCH_RUNS))
     parts = [slice(first, first + size) for first in range(0, len(draws), size)]
 
     def batches() -> Iterator[tuple[slice, tuple[xr.DataArray, dict[int, str]]]]:
@@ -92,7 +104,7 @@ def ensemble(
             for future in pending:
                 future.cancel()
 
-    states = np.empty((len(times), count, 0 if reduce else len(draws)))
+    states = np.empty((len(clock.days), count, 0 if reduce else len(draws)))
     reduced, failure = {}, np.full(len(draws), "", object)
     quiet = not progress or len(parts) < 3
     with tqdm(total=len(draws), unit=" runs", delay=_SECONDS_BEFORE_BAR, disable=quiet) as bar:
@@ -104,6 +116,10 @@ def ensemble(
             for run, cause in failures.items():
                 failure[part.start + run] = cause
             bar.update(batch.sizes["run"])
+    if below := [run for run, cause in enumerate(failure) if cause.startswith(_NEGATIVE)]:
+        example = f"In run {labels[below[0]]}, {failure[below[0]].removeprefix(_NEGATIVE)}"
+        warnings.warn(f"{len(below)} of {len(draws)} runs go negative. {example}", ModelWarning, 3)
+        failure[below] = ""
     if failed := np.flatnonzero(failure != "").tolist():
         warnings.warn(
             f"{len(failed)} of {len(draws)} runs failed and are NaN; the coordinate `failure` says "

@@ -1,20 +1,24 @@
 """A run from day 0, through its changes and events, and its highest and lowest points."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 import sympy as sp
-from numpy.typing import ArrayLike
 
-from ..errors import ModelError, at_place
+from ..errors import ModelError, ModelWarning, at_place
 from ..system import parser
 from ..system.compiled import compile_system
+from ..system.reading import read
 from ..system.setting import Setting, read_values
+from .clock import Clock
 from .solver import Run
 
-Changes = Mapping[float, Mapping[Any, Any]]
+_MAX_RIVALS = 6
+
+Changes = Mapping[Any, Mapping[Any, Any]]
 
 
 class Extreme(NamedTuple):
@@ -22,35 +26,93 @@ class Extreme(NamedTuple):
     value: float
 
 
+class Trace(NamedTuple):
+    """The solver's own steps, which are short wherever anything happens."""
+
+    times: np.ndarray
+    states: np.ndarray
+    values: tuple[np.ndarray, ...]
+
+
 def simulate(
     setting: Setting,
-    days: np.ndarray,
+    clock: Clock,
     method: str = "lsoda",
     step: float | None = None,
     changes: Changes | None = None,
 ) -> np.ndarray:
     """The states by day and compartment."""
     _check_method(method, step)
-    compiled, p = compile_system(setting.system), setting.p.copy()
-    run, schedule = Run(compiled, setting.start("a simulation")), _schedule(setting, changes or {})
+    states, steps = run_through(setting, clock.days, _schedule(setting, clock, changes or {}), step)
+    _warn_if_negative(setting, steps, clock)
+    return states
+
+
+def run_through(
+    setting: Setting, days: np.ndarray, schedule: Changes, step: float | None = None
+) -> tuple[np.ndarray, Trace]:
+    compiled, p = compile_system(setting.system), setting.p
+    run = Run(compiled, setting.start("a simulation"))
+    run.record(p)
     states: list[np.ndarray] = []
-    stops = {*schedule, *setting.events, *compiled.switches(p)}
-    for day in [*sorted(day for day in stops if 0 <= day <= days[-1]), None]:
+    stops = sorted({*schedule, *setting.events, *compiled.switches(p)})
+    while True:
+        day = next((day for day in stops if 0 <= day <= days[-1]), None)
         end = days[-1] if day is None else day
         due = days[len(states) : None if day is None else np.searchsorted(days, day)]
         states += run.lsoda(p, end, due) if step is None else run.rk4(p, end, due, step)
-        if day is not None:
-            _apply(run, p, setting.events.get(day, {}), schedule.get(day, {}))
-    return np.array(states)
+        if day is None:
+            times, passed, values = zip(*run.trace, strict=True)
+            return np.array(states), Trace(np.array(times), np.array(passed), values)
+        _apply(run, p := p.copy(), setting.events.get(day, {}), schedule.get(day, {}))
+        run.record(p)
+        stops = sorted(later for later in {*stops, *compiled.switches(p)} if later > day)
 
 
-def _schedule(setting: Setting, changes: Changes) -> dict[float, dict]:
+def trace(setting: Setting, window: Clock) -> Trace:
+    """The steps between the first and the last day of a window."""
+    first, last = window.days[0], window.days[-1]
+    if first == last:
+        raise ModelError("window: expected the first and the last day, such as (0, 200)")
+    _, steps = run_through(setting, np.array([last]), {first: {}})
+    _warn_if_negative(setting, steps, window)
+    begin = int(np.searchsorted(steps.times, first, "right")) - 1
+    return Trace(steps.times[begin:], steps.states[begin:], steps.values[begin:])
+
+
+def is_negative(states: np.ndarray) -> np.ndarray:
+    """Beyond the solver's error. The first axis is time."""
+    return states < -1e-7 * np.abs(states).max(axis=0)
+
+
+def _warn_if_negative(setting: Setting, steps: Trace, clock: Clock) -> None:
+    system, states = setting.system, steps.states
+    names = [*system.compartments, *map(str, read(system).remainders.values())]
+    if len(names) > len(system.states):
+        rests = compile_system(system).remainders(states.T, np.array(steps.values).T)
+        states = np.column_stack([states, rests.T])
+    below = is_negative(states) & (states < -1e-13 * np.abs(states).max())
+    for k, place in np.argwhere(below)[:1].tolist():
+        k = int(np.flatnonzero(np.append(True, states[:k, place] >= 0))[-1])
+        before = max(k - 1, 0)
+        day = np.interp(0, states[[k, before], place], steps.times[[k, before]])
+        unit = clock.unit.removesuffix("s")
+        warnings.warn(
+            f"{names[place]} goes negative on {unit} {day:.4g}: something still takes from it when "
+            "it is empty. Cap that rate, as in min(doses, S)",
+            ModelWarning,
+            stacklevel=4,
+        )
+
+
+def _schedule(setting: Setting, clock: Clock, changes: Changes) -> dict[float, dict]:
     schedule: dict[float, dict] = {}
-    for day, values in changes.items():
-        with at_place(f"changes, day {day}"):
-            if parser.number(day) < 0:
+    for moment, values in changes.items():
+        with at_place(f"changes, day {moment}"):
+            if (day := clock.day(moment)) < 0:
                 raise ModelError("a run starts on day 0")
-            schedule.setdefault(parser.number(day), {}).update(read_values(setting.system, values))
+            schedule.setdefault(day, {}).update(read_values(setting.system, values))
+            setting.require_still_empty(schedule[day])
     return schedule
 
 
@@ -71,35 +133,29 @@ def _apply(run: Run, p: np.ndarray, event: Mapping, change: Mapping[str, float])
         p[system.parameters.index(name)] = value
 
 
-def extreme(
-    setting: Setting, days: np.ndarray, states: np.ndarray, place: int, side: int
-) -> Extreme:
-    """Refine the highest (`side` 1) or lowest (-1) point of a compartment in a run on a grid."""
-    best = int((side * states[:, place]).argmax())
-    first, last = max(best - 1, 0), min(best + 1, len(days) - 1)
-    times, compiled = np.linspace(days[first], days[last], 101), compile_system(setting.system)
-    if setting.events:
-        # The rates are not those of day 0, so take the finer grid as it is.
-        fine = side * simulate(setting, times)[:, place]
-        return Extreme(float(times[fine.argmax()]), float(side * fine.max()))
-    states = np.array(Run(compiled, states[first], times[0]).lsoda(setting.p, times[-1], times)).T
-    slopes = compiled.rates(states, setting.p, times)
-    curve = scipy.interpolate.CubicHermiteSpline(times, states[place], slopes[place])
-    turns = curve.derivative().roots(extrapolate=False)
-    time = max([times[0], times[-1], *turns[np.isfinite(turns)]], key=lambda t: side * curve(t))
-    return Extreme(float(time), float(curve(time)))
-
-
-def read_times(times: ArrayLike) -> np.ndarray:
-    try:
-        days = np.array(times, float)
-    except (TypeError, ValueError):
-        raise ModelError(f"times: expected a list of days, not {times!r}") from None
-    if days.ndim != 1 or not days.size:
-        raise ModelError("times: expected a list of days, such as range(101)")
-    if not np.isfinite(days).all() or days[0] < 0 or (np.diff(days) <= 0).any():
-        raise ModelError("times: the days must be finite, increasing and not negative")
-    return days
+def extreme(setting: Setting, steps: Trace, place: int, side: int) -> Extreme:
+    """The highest (`side` 1) or lowest (-1) point of a compartment, refined between the steps."""
+    heights, compiled = side * steps.states[:, place], compile_system(setting.system)
+    padded = np.pad(heights, 1, constant_values=-np.inf)
+    tops = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
+    tops = tops[heights[tops] >= heights.max() - 0.01 * np.ptp(heights)]
+    found = [(heights.max(), steps.times[heights.argmax()])]
+    for top in tops[np.argsort(-heights[tops], kind="stable")[:_MAX_RIVALS]]:
+        for k in (top - 1, top):
+            if (
+                0 <= k < len(heights) - 1
+                and steps.times[k + 1] - steps.times[k] > 1e-9 * steps.times[k]
+            ):
+                times, p = np.linspace(steps.times[k], steps.times[k + 1], 21), steps.values[k + 1]
+                states = np.array(
+                    Run(compiled, steps.states[k], times[0]).lsoda(p, times[-1], times)
+                ).T
+                slopes = compiled.rates(states, p, times)
+                curve = scipy.interpolate.CubicHermiteSpline(times, states[place], slopes[place])
+                turns = curve.derivative().roots(extrapolate=False)
+                found += [(side * curve(t), t) for t in turns[np.isfinite(turns)]]
+    height, time = max(found, key=lambda point: point[0])
+    return Extreme(float(time), float(side * height))
 
 
 def _check_method(method: str, step: float | None) -> None:

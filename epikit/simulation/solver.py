@@ -19,7 +19,8 @@ _TOLERANCE, _RESTART = 1e-26, 1e-13
 # a mix of fixed size times exp(depth), which cannot underflow and lets the solver take long steps.
 _RARE = 1e-30
 _NOISE_IF_HEALTHY, _NOISE_IF_INFECTED = 1e-40, 1e-260
-_ROUNDING = 1e-20
+_ROUNDING, _SWITCHED = 1e-20, 1e-13
+_HOP, _CRAWL, _PATIENCE = 1e-12, 300, 10_000
 
 
 class Run:
@@ -28,8 +29,11 @@ class Run:
     def __init__(self, compiled: Compiled, x: np.ndarray, t: float = 0.0) -> None:
         self.compiled, self.x, self.t = compiled, x.copy(), t
         self.depth: float | None = None
-        self.steps = 0
+        self.steps, self._milestone = 0, (0, t)
+        self.trace: list[tuple[float, np.ndarray, np.ndarray]] = []
+        """The time, the state and the values after each step."""
         self.rare = _RARE * (np.abs(x).sum() or 1.0)
+        self.smallest = np.abs(x[x != 0]).min(initial=1.0)
         self.noise = np.full(len(x), _NOISE_IF_INFECTED)
         if compiled.infected:
             self.noise[compiled.healthy] = self.rare / _RARE * _NOISE_IF_HEALTHY
@@ -43,6 +47,9 @@ class Run:
         if self.depth is not None:
             x[..., self.compiled.infected] *= np.exp(carried[..., -1:])
         return x
+
+    def record(self, p: np.ndarray) -> None:
+        self.trace.append((self.t, self.x if self.depth is None else self.state(), p))
 
     def _carried(self) -> np.ndarray:
         return self.x if self.depth is None else np.append(self.x, self.depth)
@@ -97,6 +104,11 @@ class Run:
         real = sizes > self.noise
         tolerance = _TOLERANCE * np.where(real, sizes, sizes[real].min(initial=1.0))
         tolerance = np.maximum(tolerance, self.noise * 1e-8)
+        if self.compiled.has_branches:
+            # What a switch fills starts from 0, or from the rounding errors of 1 + tanh(x).
+            filled = np.isin(np.arange(count), self.compiled.healthy)
+            filled[self.compiled.infected] |= self._imports_cases(p, end)
+            tolerance = np.maximum(tolerance, filled * _SWITCHED * self.smallest)
         restart_below = np.where(real, _RESTART * sizes, 0)
         rates = self._rates(self._carried(), p, begin)[:count]
         self._check(rates)
@@ -112,11 +124,19 @@ class Run:
             atol=tolerance if self.depth is None else np.append(tolerance, RELATIVE_ERROR),
             max_step=min(span / 100, 0.5) if self.compiled.system.depends_on_time else np.inf,
         )
+        crawled = 0
         while solver.status == "running":
             before = solver.t
             solver.step()
             self.steps += 1
-            if solver.status == "failed" or solver.t == before or self.steps > MAX_STEPS:
+            is_stuck = solver.status == "failed" or solver.t == before
+            if self.compiled.has_branches:
+                self._require_progress(end)
+                crawled = crawled + 1 if solver.t - before < _HOP * end else 0
+                if is_stuck or crawled > _CRAWL:
+                    begin = self.t if crawled > _CRAWL else begin
+                    return self._cross_a_jump(p, end, times, states, begin)
+            if is_stuck or self.steps > MAX_STEPS:
                 raise self._failure("it cannot keep to its tolerance", np.abs(self.x).argmax())
             reached, carried = solver.t, solver.y
             if surfaced := self.depth is not None and carried[-1] > 1:
@@ -133,8 +153,31 @@ class Run:
                 states.extend(self.state(solver.dense_output()(due - begin).T))
             if self.depth is not None:
                 self.depth = carried[-1]
+            self.record(p)
             if surfaced or (np.abs(self.x) < restart_below).any():
                 return
+
+    def _cross_a_jump(
+        self, p: np.ndarray, end: float, times: np.ndarray, states: list, begin: float
+    ) -> None:
+        """No relative tolerance can follow a jump in the rate of an empty compartment. A new leg
+        closes in on it, and then one tiny Euler step crosses it.
+        """
+        self.steps += 20
+        if self.t - begin <= (hop := _HOP * end):
+            hop = min(hop, end - self.t)
+            carried = self._carried() + hop * self._rates(self._carried(), p, self.t + hop)
+            self.x, self.t = carried[: len(self.x)], min(self.t + max(hop, np.spacing(end)), end)
+            self.record(p)
+            states += [self.state() for time in times[len(states) :] if time <= self.t]
+
+    def _require_progress(self, end: float) -> None:
+        steps, time = self._milestone
+        if self.steps - steps >= _PATIENCE:
+            if self.t - time < 1e-4 * end:
+                cause = "a rate switches back and forth without end; cap it with min() instead"
+                raise self._failure(cause, np.abs(self.x).argmin())
+            self._milestone = self.steps, self.t
 
     def rk4(self, p: np.ndarray, end: float, times: np.ndarray, step: float) -> list[np.ndarray]:
         """The classical Runge-Kutta method. A time off the grid gets a short step of its own."""
@@ -150,6 +193,7 @@ class Run:
                     states.append(self._rk4_step(p, times[len(states)] - self.t))
                 self.x, self.t = self._rk4_step(p, reached - self.t), reached
                 self._check(self.x, "; try a smaller step")
+                self.record(p)
         return states + [self.x.copy()] * (len(times) - len(states))
 
     def _rk4_step(self, p: np.ndarray, h: float) -> np.ndarray:

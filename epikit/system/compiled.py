@@ -5,14 +5,19 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-import scipy
 import sympy as sp
 
 from .equations import System
 from .parser import TIME
+from .reading import read
 
 # Im f(x + ih)/h is f'(x) with no subtraction, so the step can be tiny.
 COMPLEX_STEP = 1e-40
+
+
+def _exp(x: Any) -> Any:
+    """Under a complex step an overflow gives NaN, also where 1/(1 + exp(x)) is plainly 0."""
+    return np.exp(np.minimum(x.real, 700) + 1j * x.imag if np.iscomplexobj(x) else x)
 
 
 def lambdified(arguments: Sequence[Any], formulas: Sequence[sp.Expr]) -> Callable[..., list]:
@@ -20,7 +25,7 @@ def lambdified(arguments: Sequence[Any], formulas: Sequence[sp.Expr]) -> Callabl
     return sp.lambdify(
         arguments,
         formulas,
-        "numpy",
+        [{"exp": _exp}, "numpy"],
         cse=lambda formulas: sp.cse(formulas, sp.numbered_symbols("c"), order="none"),
         docstring_limit=0,
     )
@@ -66,6 +71,12 @@ class Compiled:
         self.healthy = [i for i in range(len(system.states)) if i not in self.infected]
 
     @cached_property
+    def has_branches(self) -> bool:
+        return any(
+            f.has(sp.Piecewise, sp.Min, sp.Max, sp.tanh) for f in self.system.equations.values()
+        )
+
+    @cached_property
     def staged(self) -> tuple[Formulas, Formulas]:
         """Constants such as gamma + mu, to be worked out once, and the rates in terms of them."""
         constants: dict[sp.Expr, sp.Symbol] = {}
@@ -89,7 +100,15 @@ class Compiled:
 
     @cached_property
     def new_infections(self) -> Formulas:
-        return Formulas(self.system, list(self.system.new_infections.values()))
+        return Formulas(self.system, list(read(self.system).new_infections.values()))
+
+    @cached_property
+    def remainders(self) -> Formulas:
+        return Formulas(self.system, list(read(self.system).remainders.values()))
+
+    @cached_property
+    def region(self) -> Formulas:
+        return Formulas(self.system, read(self.system).region)
 
     @cached_property
     def stated_disease_free(self) -> Formulas:
@@ -108,17 +127,6 @@ class Compiled:
         if not self.system.depends_on_time:
             return []
         return self._switches(np.zeros(len(self.system.states)), p).tolist()
-
-    def conserved(self, p: np.ndarray, support: Sequence[int], scale: float) -> np.ndarray:
-        """Rows w for which w·x is constant while only the compartments in `support` are filled."""
-        x = np.zeros((len(self.system.states), 3 * len(support) + 5))
-        x[support] = scale * 10 ** np.random.default_rng(0).uniform(-2, 1, x[support].shape)
-        rates = self.rates(x, p)[support]
-        # Rounding errors are relative to the gross flows, not to what is left of them.
-        gross = np.abs(self.rates.along(x, p, x)[support]) + np.abs(rates)
-        rates = np.nan_to_num(rates / np.maximum(gross.max(axis=0, initial=0), 1e-300))
-        rates[np.abs(rates) < 1e-15] = 0
-        return scipy.linalg.null_space(rates.T, rcond=1e-13).T
 
 
 compile_system = lru_cache(maxsize=256)(Compiled)

@@ -1,5 +1,7 @@
 """A system of equations, as plain and frozen data."""
 
+import graphlib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,8 +10,9 @@ from typing import Any
 import sympy as sp
 
 from ..errors import ModelError, at_place
-from . import parser
+from . import functions, latex, names, parser
 from .flows import Flow, balance, read_flows, recover_flows
+from .graphs import reachable
 from .names import pick
 from .typesetting import BySymbol, Equations
 
@@ -29,9 +32,16 @@ class System:
     stated_flows: tuple[Flow, ...] | None = None
     stated_infections: BySymbol | None = None
     stated_disease_free: BySymbol = field(default_factory=BySymbol)
-    proportions: bool = False
+    whole: tuple[str, ...] = ()
+    """In a model of shares, the compartments that sum to 1."""
     also_uses: tuple[sp.Expr, ...] = ()
     """Formulas outside the equations, such as those of events, whose parameters count too."""
+    users_own: Mapping[sp.Symbol, sp.Symbol] = field(default_factory=dict)
+    """The user's SymPy symbols, where they differ from ours."""
+
+    @property
+    def proportions(self) -> bool:
+        return bool(self.whole)
 
     @cached_property
     def compartments(self) -> tuple[str, ...]:
@@ -57,7 +67,12 @@ class System:
     @cached_property
     def equations(self) -> Equations:
         """The right-hand sides, with the abbreviations written out."""
-        return Equations({x: self.expand(rate) for x, rate in self.written.items()})
+        full = Equations({x: self.expand(rate) for x, rate in self.written.items()})
+        for x, rate in full.items():
+            with at_place(f"the equation for {x}"):
+                if not self.written[x].has(sp.nan):
+                    functions.require_real(rate)
+        return full
 
     @cached_property
     def flows(self) -> tuple[Flow, ...]:
@@ -75,44 +90,12 @@ class System:
         return bool(value.is_Add and all(term in self.written for term in value.args))
 
     @cached_property
-    def new_infections(self) -> BySymbol:
-        """The rate at which new cases appear in each infected compartment."""
-        if not self.infected:
-            raise ModelError("`infected` names no compartment, so the model can only be simulated")
-        if self.stated_infections is not None:
-            found = {x: self.stated_infections.get(sp.Symbol(x), sp.S.Zero) for x in self.infected}
-        else:
-            found = {x: self._default_infections(x) for x in self.infected}
-        if all(rate == 0 for rate in found.values()):
-            raise ModelError(
-                f"nothing flows from an uninfected compartment into {', '.join(self.infected)}: "
-                "check `infected`, or give `new_infections`"
-            )
-        return BySymbol({sp.Symbol(x): self.expand(rate) for x, rate in found.items()})
-
-    def _default_infections(self, name: str) -> sp.Expr:
-        inflows = [flow for flow in self.flows if flow.target == name]
-        contacts = [f.rate for f in inflows if f.source and f.source not in self.infected]
-        outside = [flow.rate for flow in inflows if flow.source is None]
-        if outside and not contacts and self.stated_flows is None:
-            # Where the susceptibles are eliminated, as in beta*I*(1 - I), take the whole term.
-            terms = sp.Add.make_args(self.written[name])
-            outside = [term for term in terms if term.as_coeff_Mul()[0] > 0]
-        return sp.Add(*contacts, *filter(self._is_contact, outside))
-
-    def _is_contact(self, rate: sp.Expr) -> bool:
-        """Whether a rate multiplies compartments together, unlike births or shedding."""
-        factors = sp.Mul.make_args(sp.numer(self.expand(rate)))
-        varying = [f for f in factors if not f.free_symbols.isdisjoint(self.states)]
-        return len(varying) > 1
-
-    @cached_property
     def _expansions(self) -> dict[sp.Symbol, sp.Expr]:
         return write_out(self.where, "where")
 
     def expand(self, formula: sp.Expr) -> sp.Expr:
         """Write out the abbreviations in a formula."""
-        return parser.substitute(formula, self._expansions)
+        return functions.substitute(formula, self._expansions)
 
     def parse(self, formula: str) -> sp.Expr:
         """Read a formula in the model's own symbols."""
@@ -135,7 +118,7 @@ class System:
 
 
 def from_flows(flows: str, *keywords: Any) -> System:
-    symbols = parser.Symbols()
+    symbols = _symbols([flows], keywords[1])
     read = tuple(read_flows(flows, symbols))
     compartments = dict.fromkeys(end for flow in read for end in flow[:2] if end)
     check_count(len(compartments))
@@ -143,17 +126,45 @@ def from_flows(flows: str, *keywords: Any) -> System:
     return _with_keywords(bare, symbols, keywords)
 
 
-def from_equations(equations: Mapping[str, Any], *keywords: Any) -> System:
-    symbols = parser.Symbols()
-    check_count(len(equations))
-    bare = System(Equations(read_formulas(equations, symbols, "equations")))
+def from_equations(equations: Mapping[Any, Any] | str, *keywords: Any) -> System:
+    table = _split_equations(equations) if isinstance(equations, str) else equations
+    if not isinstance(table, Mapping):
+        raise ModelError(f"equations: expected a table of formulas by name, not {table!r}")
+    check_count(len(table))
+    symbols = _symbols([*table, *table.values()], keywords[1])
+    bare = System(Equations(read_formulas(table, symbols, "equations")))
     return _with_keywords(bare, symbols, keywords)
+
+
+def _split_equations(block: str) -> dict[str, str]:
+    """Lines such as `dS/dt = ...`, or a LaTeX `align`. A line with no left side goes on."""
+    latex.require_intact(block)
+    table: dict[str, str] = {}
+    for line in re.split(r"(\\\\|\n)", latex.undressed(block)):
+        if found := re.fullmatch(r"([^=<>]+)=[ &]*([^=].*)", line.strip()):
+            if (left := found[1].strip(" &")) in table:
+                raise ModelError(f"equations, {left}: it is given twice")
+            table[left] = found[2]
+        elif table:
+            table[next(reversed(table))] += f" {line}"
+        elif line.strip():
+            raise ModelError(f"equations: write '{line.strip()[:60]}' as dS/dt = ...")
+    return {left: right.rstrip(" \n\\,") for left, right in table.items()}
+
+
+def _symbols(texts: Sequence[Any], where: Any) -> parser.Symbols:
+    """In a model with any LaTeX, letters side by side are a product in all its formulas."""
+    short = where if isinstance(where, Mapping) else {}
+    symbols = parser.Symbols(is_latex=any(map(parser.is_latex, [*texts, *short.values()])))
+    with at_place("where"):
+        symbols.declared |= {names.spell(str(name)) for name in short}
+    return symbols
 
 
 def _with_keywords(bare: System, symbols: parser.Symbols, keywords: Sequence[Any]) -> System:
     infected, where, new_infections, disease_free, fractions = keywords
     sick = pick(infected, bare.compartments, "infected", "compartment")
-    short = read_formulas(where or {}, symbols, "where")
+    short = _with_the_number_pi(read_formulas(where or {}, symbols, "where"), bare)
     for symbol in [*short, parser.TIME]:
         if symbol in bare.written:
             other = "time" if symbol == parser.TIME else "an abbreviation in `where`"
@@ -162,9 +173,27 @@ def _with_keywords(bare: System, symbols: parser.Symbols, keywords: Sequence[Any
     pick(infections, sick, "new_infections", "infected compartment")
     point = read_formulas(disease_free or {}, symbols, "disease_free")
     pick(point, bare.compartments, "disease_free", "compartment")
+    for name in sorted(symbols.of_time - {*bare.states, *short}, key=str):
+        raise ModelError(
+            f"{name}(t) is no compartment: give its formula in `where`, or write {name} for a "
+            f"constant, or {name}*t for a product"
+        )
     system = replace(bare, infected=sick, where=short, stated_disease_free=point)
-    system = replace(system, stated_infections=infections or None)
+    system = replace(system, stated_infections=infections or None, users_own=symbols.users_own)
+    if symbols.has_euler and "e" in (*system.parameters, *symbols.declared):
+        raise ModelError("e is a name of the model, so e^{...} is ambiguous: write \\exp(...)")
     return replace(system, fractions=pick(fractions, system.parameters, "fractions", "parameter"))
+
+
+def _with_the_number_pi(short: BySymbol, bare: System) -> BySymbol:
+    """In what a sine or a cosine takes, pi is the number. Elsewhere papers use it for a rate."""
+    if parser.PI in short or parser.PI in bare.written:
+        return short
+    waves = sp.Tuple(*short.values(), *bare.written.values()).atoms(*functions.PERIODIC)
+    uses = [(a, b) for a, formula in short.items() for b in formula.free_symbols]
+    angles = reachable(sp.Tuple(*waves).free_symbols, uses)
+    number = {parser.PI: sp.pi}
+    return BySymbol({a: f.xreplace(number) if a in angles else f for a, f in short.items()})
 
 
 def check_count(compartments: int) -> None:
@@ -180,7 +209,7 @@ def read_formulas(formulas: Mapping[str, Any], symbols: parser.Symbols, place: s
     if not isinstance(formulas, Mapping):
         raise ModelError(f"{place}: expected a table of formulas by name, not {formulas!r}")
     with at_place(place):
-        keys = [symbols(str(name)) for name in formulas]
+        keys = [symbols.declare(name) for name in formulas]
     read = BySymbol()
     for key, formula in zip(keys, formulas.values(), strict=True):
         with at_place(f"{place}, {key}"):
@@ -190,15 +219,25 @@ def read_formulas(formulas: Mapping[str, Any], symbols: parser.Symbols, place: s
     return read
 
 
+def in_order(formulas: Mapping[sp.Symbol, sp.Expr]) -> BySymbol:
+    """Each after those that it uses."""
+    graph = {s: sorted(f.free_symbols & set(formulas), key=str) for s, f in formulas.items()}
+    try:
+        return BySymbol({s: formulas[s] for s in graphlib.TopologicalSorter(graph).static_order()})
+    except graphlib.CycleError as error:
+        circle = " → ".join(map(str, reversed(error.args[1])))
+        raise ModelError(f"the definitions go round in a circle: {circle}") from None
+
+
 def write_out(short: Mapping[sp.Symbol, sp.Expr], place: str) -> dict[sp.Symbol, sp.Expr]:
-    """Abbreviations with the earlier ones substituted, refusing any that would explode."""
+    """Abbreviations with the others substituted, refusing any that would explode."""
     full: dict[sp.Symbol, sp.Expr] = {}
     sizes: dict[sp.Symbol, int] = {}
     depths: dict[sp.Symbol, int] = {}
-    for symbol, formula in short.items():
+    with at_place(place):
+        ordered = in_order(short)
+    for symbol, formula in ordered.items():
         with at_place(f"{place}, {symbol}"):
-            if early := sorted(map(str, formula.free_symbols & short.keys() - full.keys())):
-                raise ModelError(f"it uses '{early[0]}', which must be defined before it")
             sizes[symbol] = sum(sizes.get(node, 1) for node in sp.preorder_traversal(formula))
             depths[symbol] = 1 + max((depths.get(s, 0) for s in formula.free_symbols), default=0)
             if sizes[symbol] > MAX_EXPANDED_SIZE or depths[symbol] > parser.MAX_NESTING:
@@ -206,5 +245,5 @@ def write_out(short: Mapping[sp.Symbol, sp.Expr], place: str) -> dict[sp.Symbol,
                     f"written out, it is past the limit of {MAX_EXPANDED_SIZE:,} terms "
                     f"or {parser.MAX_NESTING} levels of nesting"
                 )
-            full[symbol] = parser.substitute(formula, full)
+            full[symbol] = functions.substitute(formula, full)
     return full

@@ -1,15 +1,15 @@
-"""Flows between compartments: read from text, or recovered from equations, and their graph."""
+"""Flows between compartments: read from text, or recovered from equations."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-import numpy as np
-import scipy
 import sympy as sp
 
 from ..errors import ModelError, at_place
-from . import parser
+from . import latex, parser
+from .terms import multiplied_out
 
 
 class Flow(NamedTuple):
@@ -24,18 +24,24 @@ def read_flows(lines: str, symbols: parser.Symbols) -> list[Flow]:
     """Read lines of the form `S -> I : beta*S*I`."""
     if not isinstance(lines, str):
         raise ModelError("flows must be text, one 'source -> target : rate' to a line")
-    flows = []
+    latex.require_intact(lines)
+    found = []
     for number, typed in enumerate(lines.splitlines(), start=1):
-        line = parser.plain(typed.partition("#")[0]).strip()
-        if not line:
-            continue
-        with at_place(f"line {number} of the flows, '{line[:60]}'"):
-            ends, colon, rate = line.partition(":")
-            if not colon or ends.count("->") != 1:
-                raise ModelError("write it as 'source -> target : rate'")
-            source, target = (symbols(e).name if e.strip() else None for e in ends.split("->"))
-            if source == target:
-                raise ModelError("a flow needs two different ends")
+        line = re.sub(r"\\(to|rightarrow)(?![a-z])|[→⟶]", "->", typed.partition("#")[0])
+        for part in filter(None, map(str.strip, parser.split_outside_brackets(line, ";"))):
+            with at_place(place := f"line {number} of the flows, '{part[:60]}'"):
+                ends, colon, rate = part.partition(":")
+                if not (ends := parser.plain(ends)).strip() and not colon:
+                    continue
+                if not colon or ends.count("->") != 1:
+                    raise ModelError("write it as 'source -> target : rate'")
+                pair = [symbols.declare(e).name if e.strip() else None for e in ends.split("->")]
+                if pair[0] == pair[1]:
+                    raise ModelError("a flow needs two different ends")
+                found.append((place, pair, rate))
+    flows = []
+    for place, (source, target), rate in found:
+        with at_place(place):
             flows.append(Flow(source, target, parser.parse(rate, symbols)))
     return flows
 
@@ -56,7 +62,7 @@ def recover_flows(equations: Mapping[sp.Symbol, sp.Expr], varying: set[sp.Symbol
     """
     shares: dict[sp.Expr, dict[sp.Symbol, sp.Expr]] = defaultdict(lambda: defaultdict(int))
     for compartment, right_side in equations.items():
-        for term in _terms(right_side):
+        for term in multiplied_out(right_side):
             constant, shape = term.as_independent(*(term.free_symbols & varying), as_Add=False)
             shares[shape][compartment] += constant
     return [
@@ -65,24 +71,6 @@ def recover_flows(equations: Mapping[sp.Symbol, sp.Expr], varying: set[sp.Symbol
         for (source, target), constant in _pair(by_compartment, shape).items()
         if constant != 0
     ]
-
-
-_MAX_TERMS = 2_000
-
-
-def _terms(expression: sp.Expr) -> list[sp.Expr]:
-    """Multiply out products of sums, leaving denominators, powers and functions whole."""
-    if expression.is_Add:
-        return [term for part in expression.args for term in _terms(part)]
-    if not expression.is_Mul:
-        return [expression]
-    terms = [sp.S.One]
-    for factor in expression.args:
-        parts = _terms(factor)
-        if len(terms) * len(parts) > _MAX_TERMS:
-            return [expression]
-        terms = [term * part for term in terms for part in parts]
-    return terms
 
 
 def _pair(
@@ -126,17 +114,3 @@ def _is_part(gain: sp.Expr, loss: sp.Expr) -> bool:
         if term.free_symbols <= gain.free_symbols and (term.free_symbols or gain.is_number):
             return True
     return False
-
-
-def reachable(start: Iterable[str], edges: Iterable[tuple[str | None, str | None]]) -> set[str]:
-    """`start` and all that the edges lead to from it."""
-    edges, found = list(edges), set(start)
-    while new := {b for a, b in edges if a in found and b and b not in found}:
-        found |= new
-    return found
-
-
-def strong_components(pattern: np.ndarray) -> list[list[int]]:
-    """The irreducible diagonal blocks of a matrix with this pattern of non-zero entries."""
-    _, labels = scipy.sparse.csgraph.connected_components(pattern, connection="strong")
-    return sorted(np.flatnonzero(labels == label).tolist() for label in set(labels))

@@ -23,6 +23,7 @@ _SUBSCRIPTS = re.compile("_?([₀-₉ₐ-ₜᵢᵣᵤᵥⱼ]+)")
 def spell(name: str) -> str:
     """The ASCII spelling of a name: β₁ is beta_1."""
     typed = name
+    name = re.sub(r"\\(mathrm|text|mathit)|[\\$]|\([t0]\)\s*$", "", name).replace(",", "_")
     name = _SUBSCRIPTS.sub(r"_\1", name.strip()).replace("{", "").replace("}", "")
     # NFKC would fold ϑ into θ, and papers use both.
     name = "ϑ".join(unicodedata.normalize("NFKC", part) for part in name.split("ϑ"))
@@ -40,6 +41,27 @@ def spell(name: str) -> str:
             f"'{typed}' is not a name: use Latin or Greek letters, then digits or underscores"
         )
     return name
+
+
+_DERIVATIVES = [
+    r"d\s*(.+?)\s*/\s*d\s*t",
+    r"d\s*/\s*d\s*t\s*(.+)",
+    r"\\[dt]?frac\s*\{\s*d\s*(.+)\}\s*\{\s*d\s*t\s*\}",
+    r"\\[dt]?frac\s*\{\s*d\s*\}\s*\{\s*d\s*t\s*\}(.+)",
+    r"\\dot\s*(.+)",
+    r"Derivative\((.+), t\)",
+    r"(.+?)(?:['′’\u0307]|\^\{?\\prime\}?)(_\S+|\d*)(?:\(t\))?",
+]
+
+
+def differentiated(left_side: str) -> str:
+    """The S of dS/dt, S' and their like. Anything else stays as it is."""
+    text = re.sub(r"\\(?:mathrm|text|rm)\s*\{?\s*d\}?|\\partial|∂", "d", left_side[:200])
+    text = unicodedata.normalize("NFD", text).strip(" $")
+    for pattern in _DERIVATIVES:
+        if (found := re.fullmatch(pattern, text)) and (name := "".join(found.groups()).strip()):
+            return name
+    return left_side
 
 
 def identity(name: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -174,3 +174,35 @@ def with_stand_ins(matrix: sp.Matrix) -> tuple[sp.Matrix, dict[sp.Symbol, sp.Exp
     """A symbol for each distinct entry, so that algebra leaves entries whole, and the way back."""
     entries = {entry: sp.Dummy() for entry in matrix if entry != 0}
     return matrix.applyfunc(lambda e: entries.get(e, 0)), {d: e for e, d in entries.items()}
+
+
+def null_space(
+    rows: Iterable[Mapping[Any, sp.Expr]], columns: Sequence[Any]
+) -> list[dict[Any, sp.Expr]]:
+    """A basis of the solutions of sparse linear equations. The last columns are left free."""
+    rows, order = list(rows), {column: place for place, column in enumerate(columns)}
+    field = Field(sp.Tuple(*(entry for row in rows for entry in row.values())).free_symbols)
+    pivots: dict[Any, dict[Any, Quotient]] = {}
+
+    def reduced(row: dict[Any, Quotient], column: Any) -> dict[Any, Quotient]:
+        times = -row.pop(column)
+        for other, entry in pivots[column].items():
+            row[other] = row[other] + times * entry if other in row else times * entry
+        return {other: entry for other, entry in row.items() if not entry.top.is_zero()}
+
+    for typed in rows:
+        row = {c: q for c, entry in typed.items() if not (q := field.read(entry)).top.is_zero()}
+        for column in [c for c in row if c in pivots]:
+            row = reduced(row, column)
+        if row:
+            first = min(row, key=order.__getitem__)
+            scale = row.pop(first) ** -1
+            pivots[first] = {column: entry * scale for column, entry in row.items()}
+            for column in [c for c in pivots if first in pivots[c]]:
+                pivots[column] = reduced(pivots[column], first)
+    return [
+        {c: field.factored(-row[free]) for c, row in pivots.items() if free in row}
+        | {free: sp.S.One}
+        for free in columns
+        if free not in pivots
+    ]

@@ -1,15 +1,20 @@
 """A system with checked numbers: its values, its starting state and its events."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..errors import ModelError, at_place
+from ..errors import ModelError, ModelWarning, at_place
 from . import names, parser
 from .equations import System
+from .reduction import shares, switched_off, without_empty_groups
 
 Events = Mapping[float, Mapping[sp.Symbol, sp.Expr]]
 
@@ -22,6 +27,8 @@ class Setting:
     p: np.ndarray
     x: np.ndarray | None
     events: Events
+    has_empty_group: bool = False
+    """If so, `system` lacks that group's terms."""
 
     @property
     def values(self) -> dict[str, float]:
@@ -32,6 +39,19 @@ class Setting:
         if self.x is None:
             return None
         return dict(zip(self.system.compartments, self.x.tolist(), strict=True))
+
+    @cached_property
+    def acting(self) -> System:
+        """The system without the terms that these values switch off, which is the one to read."""
+        values = self.values
+        zeros = frozenset(name for name, value in values.items() if value == 0)
+        ones = frozenset(name for name, value in values.items() if value == 1)
+        return switched_off(self.system, zeros, ones and ones & shares(self.system))
+
+    def require_still_empty(self, changed: Iterable[str]) -> None:
+        for name in changed if self.has_empty_group else ():
+            if self.values[name] == 0:
+                raise ModelError(f"{name} may fill a group that is empty: give that group someone")
 
     def start(self, needed_by: str) -> np.ndarray:
         if self.x is None:
@@ -49,6 +69,7 @@ class Setting:
             varied = names.pick(draws.columns, system.parameters, "columns", "parameter")
             if len(varied) < len(draws.columns):
                 raise ModelError("two columns name the same parameter")
+            self.require_still_empty(varied)
             values = draws.apply(pd.to_numeric, errors="coerce").to_numpy(float).T
             tops = np.array([1 if name in system.fractions else np.inf for name in varied])[:, None]
             valid = np.isfinite(values) & (values >= 0) & (values <= tops)
@@ -69,6 +90,10 @@ def make_setting(
     system: System, values: Mapping[Any, Any], initial: Mapping[Any, Any] | None, events: Events
 ) -> Setting:
     given, x = read_values(system, values), None
+    if "pi" in system.parameters and "pi" not in given:
+        given["pi"] = math.pi
+        advice = "pi has no value, so it is taken to be 3.14159. If it is a parameter, give it one"
+        warnings.warn(advice, ModelWarning, stacklevel=4)
     if missing := [name for name in system.parameters if name not in given]:
         product = names.as_product(missing[0], [*given, *system.compartments])
         hint = f"If it is a product, write {product}" if product else "Give it one"
@@ -77,18 +102,29 @@ def make_setting(
         with at_place("initial"):
             start = _read_numbers(initial, system.compartments, "compartment")
         x = np.array([start.get(name, 0.0) for name in system.compartments])
-        if system.proportions and x.any():
-            x /= x.sum()
-    return Setting(system, np.array([given[name] for name in system.parameters], float), x, events)
+        if everyone := sum(start.get(name, 0.0) for name in system.whole):
+            x /= everyone
+    p = np.array([given[name] for name in system.parameters], float)
+    zeros = {name for name, value in given.items() if value == 0}
+    zeros |= set() if x is None else set(itertools.compress(system.compartments, x == 0))
+    filled = without_empty_groups(system, frozenset(zeros)) if zeros and not events else system
+    return Setting(filled, p, x, events, filled is not system)
 
 
 def read_values(system: System, values: Mapping[Any, Any]) -> dict[str, float]:
     """Checked parameter values, under the model's own spelling."""
+    if hasattr(values, "items") and "pi" not in system.parameters:
+        # The number may be given a value too, as it had to be while it was a parameter.
+        values = {name: value for name, value in values.items() if not _is_pi(name, value)}
     read = _read_numbers(values, system.parameters, "parameter")
     for name in system.fractions:
         if read.get(name, 0) > 1:
             raise ModelError(f"parameter {name}: {read[name]} is above 1, but it is a fraction")
     return read
+
+
+def _is_pi(name: object, value: object) -> bool:
+    return str(name) in ("pi", "π") and abs(parser.number(value) - math.pi) < 0.002
 
 
 def _read_numbers(values: Mapping[Any, Any], known: Sequence[str], kind: str) -> dict[str, float]:

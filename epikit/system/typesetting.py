@@ -80,11 +80,11 @@ class BySymbol(dict[sp.Symbol, sp.Expr]):
 
     def __missing__(self, key: object) -> sp.Expr:
         if isinstance(key, str) and (name := find(key, map(str, self))):
-            return self[sp.Symbol(name)]
+            return next(value for symbol, value in self.items() if str(symbol) == name)
         raise KeyError(key)
 
     def __contains__(self, key: object) -> bool:
-        return super().__contains__(sp.Symbol(key) if isinstance(key, str) else key)
+        return key in map(str, self) if isinstance(key, str) else super().__contains__(key)
 
     def _repr_latex_(self) -> str:
         rows = (f"{self.left_side.format(latex(k))} &= {latex(v)}" for k, v in self.items())

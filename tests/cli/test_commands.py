@@ -124,3 +124,12 @@ def test_a_draft_passes_nbval_and_keeps_the_papers_text_as_text(paper_file, tmp_
     nbval = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "draft.ipynb"]
     assert subprocess.run(nbval, cwd=tmp_path).returncode == 0
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_theorem_with_a_wrong_status_fails_the_check(paper_file, capsys):
+    theorem = '[[theorems]]\npoint = "disease-free"\nstatus = "{}"\n'
+    assert check(paper_file(theorem.format("proved")), capsys)[0] == 0
+    status, report = check(path := paper_file(theorem.format("refuted")), capsys)
+    assert (status, report["theorems"][0]["status"]) == (1, "proved")
+    assert main(["check", str(path), "--no-theorems"]) == 0
+    assert "Assumed: R0 is taken at S = 1000" in capsys.readouterr().out

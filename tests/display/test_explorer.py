@@ -96,3 +96,31 @@ def test_labels_stay_text(explore, paper_file):
     page = explore(ek.load_paper(paper_file("", ("contact rate", label))).scenario())
     expect(page.locator(".ek-explorer")).to_contain_text(label)
     expect(page.locator("img")).to_have_count(0)
+
+
+def test_r0_follows_a_rate_to_zero_and_back(explore):
+    flows = "S->V: nu*S; S->I: b*S*I/N; V->I: (1-e)*b*V*I/N; I->R: g*I; ->C: b*S*I/N"
+    model = ek.Model.from_flows(flows, ["I"], where={"N": "S + V + I + R"})
+    page = explore(model.at({"b": 0.3, "g": 0.1, "nu": 0, "e": 0.8}, {"S": 990, "I": 10, "C": 10}))
+    for nu, r0 in ((0, "3"), (0.1, "0.6"), (0, "3")):
+        page.evaluate(TYPE, {"nu": nu})
+        expect(page.locator(".ek-r0")).to_have_text(r0)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "min(5, S)*(1 + cos(2*pi*t/365))/2",
+        "S*(1 + tanh(t - 50))/200 + S*abs(sin(t))/900",
+        "S*piecewise(0.02, 20 < t < 40, 0) + max(0, I - 200)/50",
+        "S/100/(1 + exp(5*(t - 100)))",
+    ],
+)
+def test_switches_seasons_and_caps_are_drawn(explore, rate):
+    model = ek.Model.from_flows(f"S->I: b*S*I; I->R: g*I; S->V: {rate}", ["I"])
+    scenario = model.at({"b": 3e-4, "g": 0.1}, {"S": 990, "I": 10})
+    curves, exact = (
+        explore(scenario).evaluate(TYPE, {}),
+        scenario.simulate(np.linspace(0, 200, 401)),
+    )
+    assert ((exact - np.transpose(curves)).abs().max() <= 1e-4 * exact.max()).all()

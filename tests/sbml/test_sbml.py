@@ -121,3 +121,9 @@ def test_our_models_export_as_valid_sbml(key, tmp_path):
 def test_anything_else_is_refused_by_name(sbml_file, more, message):
     with pytest.raises(ek.ModelError, match=f"model.xml: .*{message}"):
         ek.load_sbml(sbml_file(**more))
+
+
+def test_a_truth_value_may_be_a_number_and_a_number_a_truth_value(sbml_file):
+    rate = "town*S*((time > 5)/100 + piecewise(0.01, later, 1))"
+    path = sbml_file(Reactions=reaction("jab", "S", "R", rate))
+    assert_runs_as_in_roadrunner(ek.load_sbml(path), path, 30, 0.05)

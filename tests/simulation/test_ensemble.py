@@ -124,3 +124,20 @@ def test_prcc_matches_the_formula_for_three_variables():
     r = stats.spearmanr(np.column_stack([draws, outcome])).statistic
     expected = (r[0, 2] - r[0, 1] * r[1, 2]) / np.sqrt((1 - r[0, 1] ** 2) * (1 - r[1, 2] ** 2))
     assert ek.prcc(draws, outcome)["x"] == pytest.approx(expected)
+
+
+def test_rows_match_by_label():
+    draws = ek.draw(ek.around(OUTBREAK), 50)
+    for outcome in (OUTBREAK.r0_of(draws), OUTBREAK.ensemble(draws, DAYS, reduce=peaks)):
+        expected = ek.prcc(draws, outcome.to_numpy())
+        assert np.allclose(ek.prcc(draws.sort_values("beta"), outcome), expected)
+    with pytest.raises(ek.ModelError, match="labels"):
+        ek.prcc(draws.set_axis(draws.index + 1), OUTBREAK.r0_of(draws))
+
+
+def test_an_outcome_that_varies_only_by_rounding_is_refused():
+    def everyone(draws):
+        return OUTBREAK.ensemble(draws, [100]).sum(["time", "compartment"])
+
+    with pytest.raises(ek.ModelError, match="constant"):
+        ek.sobol(everyone, ek.around(OUTBREAK), 16)

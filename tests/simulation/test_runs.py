@@ -1,5 +1,8 @@
+import datetime
+
 import models
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import find_peaks
@@ -111,3 +114,76 @@ def test_a_failing_solver_names_the_day_and_the_compartment(method):
 def test_a_rate_with_no_real_value_stops_the_run(rate):
     with pytest.raises(ek.ModelError, match="on day 0, in X: the solution is not finite"):
         ek.Model.from_equations({"X": rate}).at({}, {"X": 1e9}).simulate([1])
+
+
+def test_a_window_may_be_any_list_of_days():
+    assert OUTBREAK.peak("I", range(201)) == OUTBREAK.peak("I", (0, 200))
+    with pytest.raises(ek.ModelError, match="window"):
+        OUTBREAK.peak("I", [200])
+
+
+@pytest.mark.parametrize("years", [1, 1000])
+def test_a_peak_is_found_on_any_time_scale(years):
+    mu, gamma, beta = 1 / 70, 365 / 7, 520
+
+    def rates(_, x):
+        return [
+            mu * 1e6 - beta * x[0] * x[1] / 1e6 - mu * x[0],
+            (beta * x[0] / 1e6 - gamma - mu) * x[1],
+        ]
+
+    exact = solve_ivp(rates, (0, 0.1), [999999, 1], rtol=1e-11, events=lambda t, x: rates(t, x)[1])
+    values = {"Lambda": 1e6 * mu, "mu": mu, "gamma": gamma, "beta": beta}
+    peak = models.STANDARD_SIR.at(values, {"S": 999999, "I": 1}).peak("I", (0, years))
+    assert peak == pytest.approx((exact.t_events[0][0], exact.y_events[0][0, 1]), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range("2020-03-01", periods=3),
+        pd.date_range("2020-03-28", periods=3, tz="Europe/London"),
+        pd.Series(pd.date_range("2020-03-01", periods=3), [5, 6, 7]),
+        np.arange("2020-03-01", "2020-03-04", dtype="datetime64[D]"),
+        [datetime.date(2020, 3, day) for day in (1, 2, 3)],
+        ["2020-03-01", "2020-03-02", "2020-03-03"],
+        pd.to_timedelta([0, 24, 48], unit="h"),
+        np.arange(3).astype("timedelta64[D]"),
+    ],
+)
+def test_dates_and_spans_are_times(times):
+    expected = pytest.approx([10, 12.1716, 14.7989], abs=1e-4)
+    run = OUTBREAK.simulate(times)
+    assert run["I"].tolist() == expected and run.index.dtype.kind in "mM"
+    assert (
+        OUTBREAK.ensemble(pd.DataFrame({"beta": [0.3]}), times)[0, :, 1].values.tolist() == expected
+    )
+    stopped = OUTBREAK.simulate(times, changes={list(times)[1]: {"beta": 0}})
+    assert stopped["I"].iloc[2] == pytest.approx(12.1716 * np.exp(-0.1), abs=1e-4)
+
+
+def test_a_compartment_that_runs_dry_is_named_with_its_day():
+    scenario = ek.Model.from_flows("S -> V : doses").at({"doses": 5}, {"S": 990})
+    with pytest.warns(ek.ModelWarning, match="S goes negative on day 198:"):
+        scenario.simulate([0, 300])
+    with pytest.warns(ek.ModelWarning, match="1 of 2 runs go negative.*S is negative by day 199"):
+        scenario.ensemble(pd.DataFrame({"doses": [1, 5]}), range(300))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("rate", "left"), [("min(5, S)", 5 * np.exp(-3)), ("5 if S > 0 else 0", 0)]
+)
+def test_a_capped_rate_leaves_nobody_owing(rate, left):
+    run = ek.Model.from_flows(f"S -> V : {rate}").at({}, {"S": 990}).simulate([200])
+    assert run["S"].iloc[0] == pytest.approx(left, abs=1e-6)
+
+
+def test_a_rate_that_a_compartment_switches_on():
+    # X = e^t passes 100 at t = ln 100.
+    model = ek.Model.from_equations({"X": "X", "Q": "7*(X > 100)"})
+    assert model.at({}, {"X": 1}).simulate([10])["Q"].iloc[0] == pytest.approx(
+        7 * (10 - np.log(100))
+    )
+    with pytest.raises(ek.ModelError, match="back and forth"):
+        ek.Model.from_equations({"X": "1 - 2*(X > 1)"}).at({}, {"X": 0}).simulate([10])

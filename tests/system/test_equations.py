@@ -46,7 +46,7 @@ def test_precedence_is_that_of_mathematics():
         ("S -> I : b", {"infected": ["J"]}, "infected: unknown compartment 'J'"),
         ("S -> I : b", {"infected": "I"}, "expected a list"),
         ("S -> I : b", {"fractions": ["p"]}, "fractions: unknown parameter 'p'"),
-        ("S -> I : N", {"where": {"N": "M", "M": "S"}}, "where, N: it uses 'M'"),
+        ("S -> I : N", {"where": {"N": "M", "M": "N"}}, "where: .* circle: N → M → N"),
         ("S -> I : b", {"where": {"S": "1"}}, "'S' is a compartment"),
         ("", {}, "at least one compartment"),
     ],

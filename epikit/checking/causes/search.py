@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -82,6 +83,13 @@ def explain(paper: Paper, time_limit: float = 20, rounds: int = 3) -> list[Expla
     Once a cause is strong, it is granted, and what is left gets another round. When `time_limit`
     seconds of processor time are used up, what has been found so far is returned.
     """
+    with warnings.catch_warnings():
+        # Trial values are not the user's, so what goes wrong with them is no news.
+        warnings.simplefilter("ignore")
+        return _explain(paper, time_limit, rounds)
+
+
+def _explain(paper: Paper, time_limit: float, rounds: int) -> list[Explanation]:
     trials, deadline = Trials(paper), time.thread_time() + time_limit
     holding = {c.id for c in trials.claims if paper.outcome(c.id).verdict != "differs"}
     edits: Edits = frozenset()

@@ -6,7 +6,7 @@ from IPython.display import display
 
 from ...errors import ModelError
 from ...scenario import Scenario
-from ...simulation.runs import read_times
+from ...simulation.clock import Clock
 from ...system.names import pick
 from .page import explorer_html
 from .widgets import explorer_widget
@@ -25,7 +25,7 @@ def explore(
         raise ModelError("sliders cannot show a scenario with events")
     compartments = scenario.model.compartments
     shown = pick(show, compartments, "show", "compartment") or compartments
-    last_day = float(read_times([0, days or scenario.labels.days or 365])[1])
+    last_day = float(Clock([0, days or scenario.labels.days or 365]).days[1])
     widget = explorer_widget(scenario, last_day, shown)
     bundle = widget._repr_mimebundle_() | {
         "text/html": explorer_html(scenario, last_day, shown),

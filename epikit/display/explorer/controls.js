@@ -1,7 +1,7 @@
 const CANNOT = "These values are beyond what this page can solve accurately, so it draws no curve. " +
   "Run the notebook to try them.";
 
-function mount(key, spec, functions) {
+function mount(key, spec, functions, formulas, formulaFor) {
   const root = document.querySelector(`.ek-explorer[data-key="${key}"]:not([role])`);
   if (!root) return;
   const models = spec.models.map((model, k) => ({ ...model, ...functions[k] }));
@@ -20,6 +20,9 @@ function mount(key, spec, functions) {
   let preset, model, values, hidden, run, behind, waiting;
 
   const parameters = () => model.parameters.map((name) => values.get(name));
+  // A formula for R0 is known to hold only while the same rates are 0 and the same shares are 1.
+  const switches = () => model.parameters.map((name) => values.get(name) === 0 ? 1 : values.get(name) === 1 && model.shares.includes(name) ? 2 : 0);
+  const currentR0 = () => formulas[formulaFor[spec.presets.indexOf(preset)][switches().join("")]]?.(parameters()) ?? NaN;
   const allowed = (name, value) => Number.isFinite(value) && value >= 0 && (value <= 1 || !model.fractions.includes(name));
 
   // A query holds only what differs from the page as it was built.
@@ -30,7 +33,7 @@ function mount(key, spec, functions) {
     model = models[preset.model];
     menu.value = preset.title;
     values = new Map(preset.sliders.map(({ name, value }) => [name, value]));
-    behind = solve(model, preset.initial, parameters(), spec.days);
+    behind = solve(model, preset.initial, parameters(), spec.days, currentR0());
     for (const name of model.parameters) {
       if (allowed(name, parseFloat(read(`p.${name}`)))) values.set(name, parseFloat(read(`p.${name}`)));
     }
@@ -109,11 +112,12 @@ function mount(key, spec, functions) {
   }
 
   function redraw() {
-    run = solve(model, preset.initial, parameters(), spec.days);
-    const threshold = model.r0(preset.initial, parameters()), top = run?.peaks[followed.selectedIndex];
-    r0.value = Number.isFinite(threshold) ? digits(threshold) : "no formula here";
+    run = solve(model, preset.initial, parameters(), spec.days, currentR0());
+    const threshold = currentR0(), top = run?.peaks[followed.selectedIndex];
+    r0.value = Number.isFinite(threshold) && threshold >= 0 ? digits(threshold) : "no formula here";
     peak.value = top ? `${digits(top.value)} after ${digits(top.time)} ${spec.timeUnit}` : "unknown";
-    warning.textContent = run ? "" : CANNOT;
+    const dry = run?.curves.findIndex((curve) => Math.min(...curve) < -1e-7 * Math.max(...curve.map(Math.abs))) ?? -1;
+    warning.textContent = !run ? CANNOT : dry < 0 ? "" : `${model.compartments[dry].name} goes negative: something still takes from it when it is empty.`;
     download.disabled = !run;
     const lines = (source, styled) => model.compartments.flatMap((compartment, i) =>
       source && !hidden.has(compartment.name) ? { curve: source.curves[i], ...(styled && compartment) } : []);

@@ -2,16 +2,26 @@
 
 import hashlib
 import json
+import warnings
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
+from ...analysis.closed_forms import by_formula, r0_from_outset
+from ...analysis.linearisation import Linearisation
 from ...errors import ModelError
-from ...model import Model
 from ...scenario import Scenario
-from ...system import populations, typesetting
+from ...system import typesetting
+from ...system.compiled import compile_system
+from ...system.equations import System
+from ...system.reduction import shares
+from ...system.setting import Setting
 from .. import palette
 from .sliders import UNFOLDED, sliders, watched
 
@@ -23,7 +33,7 @@ def explorer_html(scenario: Scenario, days: float, shown: tuple[str, ...]) -> st
     presets = {title: s for title, s in scenario.labels.presets().items() if s.initial is not None}
     start = next((title for title, s in presets.items() if _same(s, scenario)), "This example")
     presets = presets if start in presets else {start: scenario} | presets
-    models = list(dict.fromkeys(preset.model for preset in presets.values()))
+    models = list(dict.fromkeys(preset.setting.system for preset in presets.values()))
     spec = {
         "days": days,
         "unit": scenario.labels.unit,
@@ -32,7 +42,9 @@ def explorer_html(scenario: Scenario, days: float, shown: tuple[str, ...]) -> st
         "hidden": [name for name in scenario.model.compartments if name not in shown],
         "watched": watched(scenario, shown),
         "start": start,
-        "presets": [_preset(title, s, models.index(s.model)) for title, s in presets.items()],
+        "presets": [
+            _preset(title, s, models.index(s.setting.system)) for title, s in presets.items()
+        ],
         "models": [_describe(model) for model in models],
     }
     # Users' text goes in as JSON alone, with nothing left that could end the script.
@@ -40,11 +52,15 @@ def explorer_html(scenario: Scenario, days: float, shown: tuple[str, ...]) -> st
     key = "ek" + hashlib.sha256(data.encode()).hexdigest()[:6]
     code = "".join((_HERE / name).read_text("utf-8") for name in _SCRIPTS)
     functions = ",".join(map(_functions, models))
+    found = [_threshold(preset.setting) for preset in presets.values()]
+    formulas = list(dict.fromkeys(code for table in found for code in table))
+    tables = [{mark: formulas.index(code) for code in t for mark in t[code]} for t in found]
+    thresholds = f"[{','.join(f'(p)=>{code}' for code in formulas)}], {json.dumps(tables)}"
     return (
         f'<div class="ek-explorer" data-key="{key}">Run this cell to get sliders.</div>\n'
         f"<style>{(_HERE / 'explorer.css').read_text('utf-8')}</style>\n"
-        f'<script>(() => {{\n"use strict";\n{code}\nmount("{key}", {data}, [{functions}]);\n}})();'
-        "</script>"
+        f'<script>(() => {{\n"use strict";\n{code}\n'
+        f'mount("{key}", {data}, [{functions}], {thresholds});\n}})();</script>'
     )
 
 
@@ -61,10 +77,12 @@ def _preset(title: str, scenario: Scenario, model: int) -> dict[str, Any]:
     }
 
 
-def _describe(model: Model) -> dict[str, Any]:
+def _describe(model: System) -> dict[str, Any]:
     return {
         "parameters": model.parameters,
         "fractions": model.fractions,
+        "shares": sorted(shares(model)),
+        "switches": compile_system(model).has_branches,
         "timed": model.depends_on_time,
         "compartments": [
             {
@@ -78,18 +96,43 @@ def _describe(model: Model) -> dict[str, Any]:
     }
 
 
-def _functions(model: Model) -> str:
-    rates = _code(model, list(model.equations.values()))
+def _functions(system: System) -> str:
+    rates = _code(system, list(system.equations.values()))
     body = "".join(f"f[{place}]={rate};" for place, rate in enumerate(rates))
-    try:
-        (r0,) = _code(model, [model.r0().xreplace(populations.sizes_from_start(model.system))])
-    except ModelError:
-        r0 = "NaN"
-    return f"{{rates:(t,x,p,f)=>{{{body}}},r0:(x,p)=>{r0}}}"
+    return f"{{rates:(t,x,p,f)=>{{{body}}}}}"
 
 
-def _code(model: Model, formulas: Sequence[sp.Expr]) -> list[str]:
+def _threshold(setting: Setting) -> dict[str, list[str]]:
+    """Formulas for R0, each with the sets of switched-off parameters for which it holds.
+
+    A rate at 0 or a share at 1 can change where the model settles. So each formula is tried against
+    the numeric side, for the preset's own values and for each one that a slider switches.
+    """
+    system, found = setting.system, defaultdict[str, list[str]](list)
+    is_share = np.isin(system.parameters, list(shares(system)))
+    switched = (setting.p == 0) | ((setting.p == 1) & is_share)
+    trials = [setting.p]
+    for place in range(len(setting.p)):
+        for value in [0.37] if switched[place] else [0.0, 1.0][: 1 + is_share[place]]:
+            trials.append(np.where(np.arange(len(setting.p)) == place, value, setting.p))
+    for p in trials:
+        with suppress(ModelError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            numeric = Linearisation(trial := replace(setting, p=p))
+            for reduced in (setting.acting, system, trial.acting):
+                formula = by_formula(reduced, numeric.outset.x[:, None], p[:, None])[0]
+                if np.isclose(formula, numeric.r0, rtol=1e-8, atol=1e-12):
+                    start = dict(zip(system.states, numeric.outset.x.tolist(), strict=True))
+                    (code,) = _code(system, [r0_from_outset(reduced)], start)
+                    marks = (p == 0) + 2 * ((p == 1) & is_share)
+                    found[code].append("".join(map(str, marks)))
+                    break
+    return found
+
+
+def _code(system: System, formulas: Sequence[Any], start: Any = None) -> list[str]:
     """JavaScript that holds no name of the user's."""
-    slots = {x: sp.Symbol(f"x[{k}]") for k, x in enumerate(model.states)}
-    slots |= {sp.Symbol(name): sp.Symbol(f"p[{k}]") for k, name in enumerate(model.parameters)}
+    slots = {x: sp.Symbol(f"x[{k}]") for k, x in enumerate(system.states)}
+    slots |= {x: sp.Symbol(f"({value:.12g})") for x, value in (start or {}).items()}
+    slots |= {sp.Symbol(name): sp.Symbol(f"p[{k}]") for k, name in enumerate(system.parameters)}
     return [sp.jscode(formula.xreplace(slots)) for formula in formulas]

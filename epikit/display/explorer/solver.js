@@ -13,7 +13,7 @@ const STAGES = [
 ];
 const ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
 
-function integrate(rates, initial, p, days, tolerance, longestStep) {
+function integrate(rates, initial, p, days, tolerance, longestStep, floors) {
   const n = initial.length, k = NODES.map(() => new Float64Array(n));
   const x = Float64Array.from(initial), next = new Float64Array(n);
   const curves = initial.map((value) => new Float64Array(POINTS).fill(value));
@@ -37,7 +37,7 @@ function integrate(rates, initial, p, days, tolerance, longestStep) {
       for (let i = 0; i < n; i++) {
         let sum = 0;
         for (let j = 0; j < 7; j++) sum += ERROR[j] * k[j][i];
-        const size = Math.max(Math.abs(x[i]), Math.abs(next[i]), FLOOR);
+        const size = Math.max(Math.abs(x[i]), Math.abs(next[i]), floors[i]);
         error = Math.max(error, Math.abs(h * sum) / (tolerance * size));
       }
       if (error <= 1) {
@@ -66,10 +66,13 @@ function raisePeak(peak, t, h, from, to, slopeFrom, slopeTo) {
 }
 
 // A run, or null if it cannot be trusted: two tolerances must give the same curves.
-function solve(model, initial, p, days) {
+function solve(model, initial, p, days, r0) {
   const longestStep = model.timed ? 0.5 : Infinity;
-  const fine = integrate(model.rates, initial, p, days, 1e-8, longestStep);
-  const rough = fine && integrate(model.rates, initial, p, days, 3e-7, longestStep);
+  // What a switch fills starts from 0, and no relative error can follow that.
+  const smallest = Math.min(1, ...initial.filter((value) => value > 0));
+  const floors = model.compartments.map(({ infected }) => model.switches && !infected ? 1e-3 * smallest : FLOOR);
+  const fine = integrate(model.rates, initial, p, days, 1e-8, longestStep, floors);
+  const rough = fine && integrate(model.rates, initial, p, days, 3e-7, longestStep, floors);
   if (!rough) return null;
   const agree = fine.curves.every((curve, i) => {
     const allowed = AGREEMENT * curve.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
@@ -79,5 +82,5 @@ function solve(model, initial, p, days) {
   const infected = fine.curves.filter((_, i) => model.compartments[i].infected);
   const lost = infected.some((curve) => curve[0] > 0) &&
     fine.curves[0].some((_, j) => infected.every((curve) => curve[j] < FLOOR));
-  return agree && !(lost && !(model.r0(initial, p) < 1)) ? fine : null;
+  return agree && !(lost && !(r0 < 1)) ? fine : null;
 }

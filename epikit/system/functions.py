@@ -1,0 +1,117 @@
+"""The functions that a formula may use, each refusing what would be huge to work out."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from ..errors import ModelError
+
+MAX_EXPONENT = 100
+MAX_DIGITS = 300
+_MAX_SHIFT = 10**9
+
+PERIODIC = (sp.sin, sp.cos, sp.tan)
+
+
+def digits(expression: sp.Expr) -> float:
+    rationals = expression.atoms(sp.Rational)
+    return max((math.log10(max(abs(r.p), r.q)) for r in rationals), default=0)
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if base is sp.E:
+        return exponential(exponent)
+    size = abs(exponent.as_coeff_Add()[0] if exponent.free_symbols else exponent)
+    if base.is_number:
+        too_large = size * max(digits(base), 1) > MAX_DIGITS
+    else:
+        inner = [abs(p.exp) for p in base.atoms(sp.Pow) if p.exp.is_Rational]
+        too_large = size * max(inner, default=1) > MAX_EXPONENT or size * digits(base) > MAX_DIGITS
+    if not size.is_finite or too_large:
+        raise ModelError(
+            f"an exponent is past the limit ({MAX_EXPONENT} on a symbol, "
+            f"{MAX_DIGITS} digits in a number)"
+        )
+    return base**exponent
+
+
+def exponential(argument: sp.Expr) -> sp.Expr:
+    """SymPy would work out exp(9^90*log(9)) as a power, but leaves exp(5*t - 500) alone."""
+    for term in sp.Add.make_args(argument):
+        size = term.as_independent(*term.free_symbols, as_Add=False)[0]
+        limit = MAX_DIGITS if argument.is_number or term.has(sp.log) else _MAX_SHIFT
+        if (term.is_number or term.has(sp.log)) and abs(size) > limit:
+            raise ModelError(f"an exponent is past the limit of {limit:,}")
+    return sp.exp(argument)
+
+
+def absolute(argument: sp.Expr) -> sp.Expr:
+    """Unlike SymPy's Abs, this keeps its derivative under a complex step."""
+    return sp.Max(argument, -argument)
+
+
+def indicator(condition: Any) -> sp.Expr:
+    """A truth value as a number."""
+    return sp.Piecewise((1, condition), (0, True))
+
+
+def piecewise(*parts: Any) -> sp.Expr:
+    """Value, condition, value, condition and so on, then the value otherwise."""
+    *pairs, otherwise = parts if len(parts) % 2 else (*parts, sp.nan)
+    values, conditions = [*pairs[::2], otherwise], [*pairs[1::2], sp.true]
+    if any(isinstance(c, sp.Expr) for c in conditions):
+        raise ModelError("write piecewise(value, condition, value otherwise), as in t < 10")
+    return sp.Piecewise(*zip(map(as_number, values), conditions, strict=True))
+
+
+def as_number(value: Any) -> sp.Expr:
+    return value if isinstance(value, sp.Expr) else indicator(value)
+
+
+# By name: the function, and the fewest and the most arguments.
+FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
+    "exp": (exponential, 1, 1),
+    "log": (sp.log, 1, 1),
+    "ln": (sp.log, 1, 1),
+    "sqrt": (sp.sqrt, 1, 1),
+    "sin": (sp.sin, 1, 1),
+    "cos": (sp.cos, 1, 1),
+    "tan": (sp.tan, 1, 1),
+    "tanh": (sp.tanh, 1, 1),
+    "abs": (absolute, 1, 1),
+    "min": (sp.Min, 2, 10),
+    "max": (sp.Max, 2, 10),
+    "heaviside": (lambda argument: indicator(argument >= 0), 1, 1),
+    "piecewise": (piecewise, 2, 201),
+    "if": (lambda condition, then, otherwise: piecewise(then, condition, otherwise), 3, 3),
+}
+FUNCTIONS["ifelse"] = FUNCTIONS["if"]
+
+
+def substitute(formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`xreplace`, with the limit on powers kept."""
+    if formula.free_symbols.isdisjoint(values):
+        return formula
+    if formula.is_Symbol:
+        return values[formula]
+    try:
+        if not formula.has(sp.Pow, sp.exp):
+            return formula.xreplace(values)
+        parts = [substitute(part, values) for part in formula.args]
+        if isinstance(formula, sp.exp):
+            return exponential(*parts)
+        return power(*parts) if formula.is_Pow and formula.exp != -1 else formula.func(*parts)
+    except (TypeError, ValueError) as error:
+        raise error if isinstance(error, ModelError) else ModelError(NOT_REAL) from None
+
+
+NOT_REAL = "the formula divides by zero or has no real value"
+
+
+def require_real(formula: sp.Expr) -> sp.Expr:
+    if formula.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+        unfinished = any(p.args[-1].expr is sp.nan for p in formula.atoms(sp.Piecewise))
+        raise ModelError("a piecewise rate needs a value otherwise" if unfinished else NOT_REAL)
+    return formula

@@ -1,0 +1,157 @@
+"""LaTeX from a paper's source, turned into plain text with every product written out."""
+
+import re
+from collections.abc import Collection
+
+from ..errors import ModelError
+from . import names
+from .functions import FUNCTIONS
+
+# What Python makes of \beta, \frac, \alpha, \tau and the like in a string without the r.
+_EATEN = re.compile(r"[\a\b\f\v]|\t(?:au|heta|imes|ext|anh|frac)(?![a-z])|\r(?:ho|ight)")
+_DRESSING = re.compile(
+    r"\\(?:label|tag)\{[^{}]*\}|\\(?:begin|end)\{(?:align|equation|eqnarray|gather|split)\w*\*?\}"
+    r"|\\(?:left|right)\.|\\(?:left|right|[bB]igg?[lr]?|nonumber|notag|displaystyle|q?quad)(?![a-zA-Z])"
+    r"|(?<!\\)\\[,;:! \[\]()]|[$~]"
+)
+_WORDS = r"\\(?:text|mathrm|mathit|mathbf|mathcal|operatorname|mbox)\s*\{([^{}]*)\}"
+_SIGNS = {"cdot": "*", "times": "*", "div": "/", "le": "<=", "leq": "<=", "ge": ">=", "geq": ">="}
+_SIGNS |= {"lt": "<", "gt": ">", "{": "(", "}": ")", "lvert": "|", "rvert": "|"}
+_LETTERS = {*names.GREEK.values(), "varepsilon", "varphi", "varrho", "varsigma", "varpi", "ell"}
+_TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|\.[0-9]+|[<>]=|\S", re.S)
+_RUN = re.compile(r"(?<![\\a-zA-Z_])(?<!_\{)[a-zA-Z]{2,}[0-9]*")
+_MAX_DEPTH = 40
+
+
+def require_intact(text: str) -> None:
+    if _EATEN.search(text) or ("\\" in text and re.search(r"\n(u|eq)(?![a-z])", text)):
+        raise ModelError('Python has eaten a backslash: write LaTeX as a raw string, r"\\beta"')
+
+
+def undressed(text: str) -> str:
+    """Without what only sets the layout."""
+    return _DRESSING.sub(" ", text)
+
+
+def to_plain(text: str, known: Collection[str]) -> str:
+    """`known` holds the compartments and abbreviations: SI is S*I, unless it is one of them."""
+    text = re.sub(r"\\begin\{d?cases\}(.*?)\\end\{d?cases\}", _cases, undressed(text), flags=re.S)
+    text = re.sub(r"_\s*" + _WORDS, r"_{\1}", text.replace("&", " ").replace("\\\\", " "))
+    text = re.sub(_WORDS, lambda m: f"⟨{m[1].strip()}⟩" if len(m[1].strip()) > 1 else m[1], text)
+    pieces = re.split(r"(⟨[^⟨⟩]*⟩|_\{[^{}]*\})", text.strip().rstrip(",.;"))
+    tokens: list[str] = []
+    for place, piece in enumerate(pieces):
+        if place % 2:
+            tokens += [piece[1:-1]] if piece[0] == "⟨" else ["_", piece[2:-1]]
+        else:
+            tokens += _split(piece, known)
+    return _Translator(tokens).until("", 0)
+
+
+def _cases(block: re.Match[str]) -> str:
+    parts = []
+    for row in filter(str.strip, block[1].split("\\\\")):
+        value, _, condition = row.partition("&")
+        condition = re.sub(r"\b(if|for|when)\b", "", re.sub(_WORDS, r" \1 ", condition))
+        condition = condition.strip(" \n,.;")
+        parts += [value.strip(" \n,"), condition][: 1 if condition in ("otherwise", "else") else 2]
+    return f" ⟨piecewise⟩({', '.join(parts)})"
+
+
+def _split(piece: str, known: Collection[str]) -> list[str]:
+    """Tokens. A run of letters stays whole only if it is a word that we know."""
+    tokens, done = [], 0
+    for run in _RUN.finditer(piece):
+        word = run[0]
+        if word in known and all(letter in known for letter in word):
+            raise ModelError(f"'{word}' is ambiguous: write {'*'.join(word)} or \\mathrm{{{word}}}")
+        if word in known or word in FUNCTIONS or word.rstrip("0123456789") in _LETTERS:
+            tokens += [*_TOKEN.findall(piece[done : run.start()]), word]
+            done = run.end()
+        elif inside := [name for name in known if len(name) > 1 and name in word]:
+            raise ModelError(f"'{word}' is ambiguous: put a space on each side of {inside[0]}")
+    return tokens + _TOKEN.findall(piece[done:])
+
+
+class _Translator:
+    def __init__(self, tokens: list[str]) -> None:
+        self.tokens = [_SIGNS.get(t[1:], t) if t[:1] == "\\" else t for t in reversed(tokens)]
+        self.tokens = [token for token in self.tokens if token]
+
+    def peek(self) -> str:
+        return self.tokens[-1] if self.tokens else ""
+
+    def until(self, closer: str, depth: int) -> str:
+        """Operands side by side are a product."""
+        parts: list[str] = []
+        after_operand = after_slash = False
+        while self.peek() != closer or (closer == "|" and not after_operand):
+            if not self.tokens:
+                raise ModelError(f"'{closer}' is missing")
+            sign = self.peek()
+            if sign in ("+", "-", "*", "/", ",", "<", ">", "<=", ">="):
+                parts.append(self.tokens.pop())
+                after_operand, after_slash = False, sign == "/"
+                continue
+            if after_operand and after_slash:
+                raise ModelError("a product after '/' is ambiguous: use \\frac, or brackets")
+            operand = self.operand(depth + 1)
+            if after_operand and operand[0].isdigit():
+                raise ModelError(f"the number {operand} follows a factor: write \\cdot, _ or ^")
+            parts.append("*" * after_operand + operand)
+            after_operand = True
+        del self.tokens[-1:]
+        return " ".join(parts)
+
+    def operand(self, depth: int) -> str:
+        base = self.atom(depth)
+        if self.peek() != "^":
+            return base
+        self.tokens.pop()
+        exponent = self.argument(depth)
+        if base == "e" and not re.fullmatch(r"\(?[\d.]+\)?", exponent):
+            return f"Euler({exponent})"
+        return f"{base}^{exponent}"
+
+    def argument(self, depth: int) -> str:
+        """A group, or one character: x^2y is x²·y, and \\frac12 is a half."""
+        if self.peek()[:1].isdigit() and len(self.peek()) > 1:
+            number = self.tokens.pop()
+            self.tokens += [number[1:], number[0]]
+        return self.atom(depth + 1)
+
+    def atom(self, depth: int) -> str:
+        if depth > 2 * _MAX_DEPTH:
+            raise ModelError(f"nesting is deeper than the limit of {_MAX_DEPTH}")
+        if not self.tokens:
+            raise ModelError("the formula ends too early")
+        token = self.tokens.pop()
+        word = token.removeprefix("\\")
+        if token in ("(", "[", "{", "|"):
+            inside = self.until({"(": ")", "[": "]", "{": "}", "|": "|"}[token], depth)
+            return f"abs({inside})" if token == "|" else f"({inside})"
+        if word in ("frac", "dfrac", "tfrac"):
+            return f"({self.argument(depth)}/{self.argument(depth)})"
+        if word in FUNCTIONS:
+            if self.peek() not in ("(", "{", "[") or (word == "sqrt" and self.peek() == "["):
+                raise ModelError(f"write {token}(...), with brackets round its argument")
+            return word + self.atom(depth + 1)
+        if re.match(r"\.?\d", token):
+            return token
+        if token != word and word not in _LETTERS:
+            raise ModelError(f"the LaTeX command {token} is not supported")
+        if not word[:1].isalpha():
+            raise ModelError(f"unexpected '{token}'")
+        return self.name(word)
+
+    def name(self, stem: str) -> str:
+        if self.peek() == "_" and len(self.tokens) > 1:
+            self.tokens.pop()
+            stem += "_" + re.sub(r"[\\\s]", "", self.tokens.pop()).replace(",", "_")
+        if self.tokens[-3:] == [")", "t", "("]:
+            del self.tokens[-3:]
+            return f"{stem}(t)"
+        if self.peek() == "(" and self.tokens[-3:-2] == [")"]:
+            inner = self.tokens[-2]
+            raise ModelError(f"{stem}({inner}) is ambiguous: write a product without brackets")
+        return stem

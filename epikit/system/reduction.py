@@ -1,0 +1,81 @@
+"""The system that is left when rates are 0, shares are 1, or a group is empty."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from .equations import System
+from .reading import read
+from .terms import emptied
+from .typesetting import BySymbol, Equations
+
+
+def _rewritten(system: System, rates: dict[sp.Symbol, sp.Expr]) -> System:
+    """The same names in the same order, so that arrays of values fit both."""
+    if rates == system.equations:
+        return system
+    stated = system.stated_infections
+    return replace(
+        system,
+        written=Equations(rates),
+        stated_flows=None,
+        stated_infections=stated and BySymbol({x: system.expand(f) for x, f in stated.items()}),
+        also_uses=tuple(map(sp.Symbol, system.parameters)),
+    )
+
+
+@lru_cache(maxsize=64)
+def shares(system: System) -> frozenset[str]:
+    """The parameters that switch a term off at 1, as p does in 1 - p."""
+    sums = sp.Tuple(*system.equations.values()).atoms(sp.Add)
+    found = {s for term in sums if len(term.free_symbols) == 1 for s in term.free_symbols
+             if term.xreplace({s: 1}) == 0}  # fmt: skip
+    return frozenset({*system.fractions, *map(str, found)} & set(system.parameters))
+
+
+@lru_cache(maxsize=256)
+def switched_off(system: System, zeros: frozenset[str], ones: frozenset[str]) -> System:
+    """Without the terms that these values take out."""
+    if not zeros and not ones:
+        return system
+    full, gone = {sp.Symbol(name): sp.S.One for name in ones}, set(map(sp.Symbol, zeros))
+    rates = {x: emptied(rate.xreplace(full), gone) for x, rate in system.equations.items()}
+    is_finite = not any(rate.has(sp.nan, sp.zoo) for rate in rates.values())
+    return _rewritten(system, rates) if is_finite else system
+
+
+@lru_cache(maxsize=256)
+def without_empty_groups(system: System, zeros: frozenset[str]) -> System:
+    """Without the terms that are 0/0 because a group has nobody, and never will.
+
+    `zeros` names the parameters and the compartments that are 0 on day 0.
+    """
+    empty = set(map(sp.Symbol, zeros))
+
+    def is_void(part: sp.Expr) -> bool:
+        return part.is_Pow and part.exp.is_negative and emptied(part.base, empty) == 0
+
+    if not any(is_void(p) for rate in system.equations.values() for p in rate.atoms(sp.Pow)):
+        return system
+    while filling := {x for x in empty if emptied(system.equations.get(x, x), empty) != 0}:
+        empty -= filling
+
+    def pruned(formula: sp.Expr) -> sp.Expr:
+        if formula.is_Mul and any(map(is_void, formula.args)) and emptied(formula, empty) == 0:
+            return sp.S.Zero
+        is_algebra = formula.is_Add or formula.is_Mul
+        return formula.func(*map(pruned, formula.args)) if is_algebra else formula
+
+    return _rewritten(system, {x: pruned(rate) for x, rate in system.equations.items()})
+
+
+@lru_cache(maxsize=64)
+def without_tallies(system: System) -> System:
+    """In our own symbols, too."""
+    live = read(system).live
+    if len(live) == len(system.states):
+        return replace(system, users_own={}) if system.users_own else system
+    written = Equations({x: system.written[x] for x in live})
+    kept = tuple(map(sp.Symbol, system.parameters))
+    return replace(system, written=written, stated_flows=None, also_uses=kept, users_own={})

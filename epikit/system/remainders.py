@@ -1,0 +1,75 @@
+"""Compartments that have been eliminated, and live on in the equations as N - I - R."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
+import sympy as sp
+
+from .equations import System
+from .rational import factor
+from .terms import multiplied_out, split_terms, total
+
+Rates = dict[sp.Symbol, sp.Expr]
+
+
+def with_remainders(system: System, live: Collection[sp.Symbol]) -> tuple[Rates, Rates]:
+    """The equations with a symbol and an equation for each remainder, and what those stand for."""
+    sick, states = set(map(sp.Symbol, system.infected)), set(live)
+    symbols: dict[sp.Expr, sp.Symbol] = {}
+
+    def named(formula: sp.Expr) -> sp.Expr:
+        if not formula.args or formula.free_symbols.isdisjoint(sick):
+            return formula
+        if formula.is_Add and (found := _as_remainder(formula, states, sick)):
+            scale, form = found
+            return scale * symbols.setdefault(form, sp.Symbol(f"rest {len(symbols)}"))
+        is_algebra = formula.is_Add or formula.is_Mul or formula.is_Pow
+        return formula.func(*map(named, formula.args)) if is_algebra else formula
+
+    rates = {}
+    for x, rate in system.equations.items():
+        rate = _regrouped(x, rate, states) if x in sick else rate
+        rates[x] = sp.Add(*map(named, sp.Add.make_args(rate)))
+    for form, symbol in symbols.items():
+        rates[symbol] = sp.Add(*(form.diff(x) * rates[x] for x in form.free_symbols & states))
+    return rates, {symbol: form for form, symbol in symbols.items()}
+
+
+def _as_remainder(
+    formula: sp.Expr, states: set[sp.Symbol], sick: set[sp.Symbol]
+) -> tuple[sp.Expr, sp.Expr] | None:
+    """c and N - I - R, if the formula is their product. N may be a variable."""
+    if not any(term.could_extract_minus_sign() for term in formula.args):
+        return None
+    if any(len(term.free_symbols & states) > 1 for term in multiplied_out(formula)):
+        return None
+    columns = split_terms({sp.S.One: formula}, states)
+    slopes = {shape: total(column[sp.S.One]) for shape, column in columns.items()}
+    if not set(slopes) <= {*states, sp.S.One} or sick.isdisjoint(slopes):
+        return None
+    scale = -slopes[min(sick & set(slopes), key=str)]
+    tops = {shape: slope for shape, slope in slopes.items() if shape == 1 or slope != -scale}
+    if len(tops) != 1 or not sick.isdisjoint(tops):
+        return None
+    ((top, slope),) = tops.items()
+    level = factor(slope / scale)
+    if level.could_extract_minus_sign() or (top != 1 and level != 1):
+        return None
+    return scale, level * top - sp.Add(*(x for x in slopes if x != top))
+
+
+def _regrouped(x: sp.Symbol, rate: sp.Expr, states: set[sp.Symbol]) -> sp.Expr:
+    """b*I - b*I^2 as b*I*(1 - I), where a remainder has been multiplied out."""
+    terms = sp.Add.make_args(rate)
+    crowding: Mapping[sp.Expr, list[sp.Symbol]] = defaultdict(list)
+    for term in (term for term in terms if term.could_extract_minus_sign() and term.is_Mul):
+        for y in term.free_symbols & states:
+            if (-term / y).free_symbols & states and not sp.denom(-term / y).has(*states):
+                crowding[-term / y].append(y)
+    for force, taken in sorted(crowding.items(), key=lambda item: (-len(item[1]), str(item[0]))):
+        for gain in terms if x in taken and force.is_Mul else ():
+            level = gain / force
+            if not level.has(*states) and (level.is_Symbol or (level.is_number and level > 0)):
+                rest = rate - gain + sp.Add(*(force * y for y in taken))
+                return _regrouped(x, rest, states) + force * (level - sp.Add(*taken))
+    return rate
