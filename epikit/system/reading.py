@@ -76,8 +76,8 @@ class Reading:
         if system.stated_infections is not None:
             found |= {x: system.expand(rate) for x, rate in system.stated_infections.items()}
         for shape, contact in self._contacts.items() if system.stated_infections is None else ():
-            for x in contact.infects:
-                rate = sp.factor_terms(total(self.terms[shape][x])) * shape
+            for x, coefficient in contact.infects.items():
+                rate = sp.factor_terms(total(coefficient)) * shape
                 found[x] += rate.xreplace(self.remainders)
         if all(rate == 0 for rate in found.values()):
             raise ModelError(

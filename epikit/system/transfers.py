@@ -18,7 +18,7 @@ _MAX_RIVALS = 10
 
 class Contact(NamedTuple):
     sources: list[sp.Symbol]
-    infects: list[sp.Symbol]
+    infects: dict[sp.Symbol, Coefficient]
 
 
 @lru_cache(maxsize=4096)
@@ -82,6 +82,17 @@ def _takers(
     return [x for x in takers if x not in tallies]
 
 
+def _without_dilution(
+    shape: sp.Expr, column: Column, sick: Symbols, met: Symbols
+) -> dict[sp.Symbol, Coefficient]:
+    """A rate per head that the infected share with the uninfected, as in shares, infects nobody."""
+    kept = dict(column)
+    for x in (x for x in column if x in sick and x in factors(shape)):
+        shared = {p for y in met for p, n in column.get(y, {}).items() if column[x].get(p) == n}
+        kept[x] = {product: n for product, n in column[x].items() if product not in shared}
+    return kept
+
+
 def contacts(
     terms: Terms, sick: Symbols, healthy: Symbols, remainders: Symbols
 ) -> dict[sp.Expr, Contact]:
@@ -89,14 +100,15 @@ def contacts(
     found, well = {}, set(healthy)
     for shape, column in terms.items():
         met = factors(shape) & well
-        infects, sources = [], list[sp.Symbol]()
+        column = _without_dilution(shape, column, sick, met)
+        infects, sources = {}, list[sp.Symbol]()
         for x in (x for x in column if x in sick and _gains(column[x])):
             losers = [y for y in column if y != x and _mirrors(column[x], column[y])]
             lose = [y for y in losers if y in well and not _gains(column[y]) or y in met]
             lose = [y for y in lose if y in met] or lose
             is_transfer = any(y in sick and y in factors(shape) for y in losers)
             if met & set(lose) or ((lose or met) and not is_transfer):
-                infects.append(x)
+                infects[x] = column[x]
                 sources += lose or [y for y in met if y in column] or met
         if infects:
             explicit = [y for y in sources if y not in remainders]
@@ -104,10 +116,11 @@ def contacts(
     at_risk = {x for contact in found.values() for x in contact.sources}
     # What lowers infection, such as -k*M*S*I, is part of it.
     for shape, column in terms.items():
+        column = _without_dilution(shape, column, sick, factors(shape) & well)
         back = [y for y in factors(shape) & at_risk if y in column and _gains(column[y])]
         lowered = [
             x for x in column if x in sick and any(_mirrors(column[x], column[y]) for y in back)
         ]
         if lowered and shape not in found:
-            found[shape] = Contact(back, lowered)
+            found[shape] = Contact(back, {x: column[x] for x in lowered})
     return found

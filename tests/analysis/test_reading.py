@@ -144,3 +144,9 @@ def test_a_printed_formula_may_take_the_size_from_the_start(tmp_path, start, pri
         f'[[claims]]\nid = "x"\nquantity = "r0"\nprinted = "{printed}"\n'
     )
     assert ek.load_paper(tmp_path / "sir.toml").outcome("x").verdict == verdict
+
+
+def test_dilution_infects_nobody():
+    flows = "->S: b*N; S->E: k*S*I/N; E->I: s*E; I->: d*I; S->: m*S; E->: m*E; I->: m*I"
+    model = F(flows, ["E", "I"], where={"N": "S + E + I"}).in_proportions()
+    assert same(model.r0(), "k*s/((s + b)*(d + b))")

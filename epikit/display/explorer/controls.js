@@ -147,6 +147,10 @@ function mount(key, spec, functions, formulas, formulaFor) {
       element("label", {}, log, " Log axis"), button("Reset", () => restart(new URLSearchParams())), download,
       element("small", {}, "Grey is the run before your changes. The page's address keeps them.")),
   );
+  // The key changes with the presets. A link that holds an earlier one is still meant for this page.
+  if (document.querySelectorAll(".ek-explorer").length === 1 && /[?&]ek[0-9a-f]{6}\./.test(location.search)) {
+    history.replaceState(history.state, "", location.search.replace(/([?&])ek[0-9a-f]{6}\./g, `$1${key}.`) + location.hash);
+  }
   load(new URLSearchParams(location.search));
   new ResizeObserver(() => requestAnimationFrame(redraw)).observe(root);
   root.currentRun = () => run;
