@@ -25,6 +25,7 @@ sphinx:
     downloads: book/ext
     launch_buttons: book/ext
     quiet_theme: book/ext
+    theorem_pages: book/ext
   config:
     html_static_path: [book/static]
     html_context: {default_mode: auto}

@@ -16,6 +16,7 @@ parts:
     chapters:
       - file: notebooks/parents
       - file: notebooks/comparison
+      - file: book/theorems
   - caption: Teaching
     chapters:
       - file: book/practice

@@ -4,8 +4,9 @@ import multiprocessing
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 CAN_FORK = sys.platform == "linux"
@@ -30,3 +31,14 @@ def working(work: Callable[..., None], *arguments: Any) -> Iterator[Connection]:
         process.kill()
         process.join()
         inbox.close()
+
+
+def limit_memory(megabytes: int) -> None:
+    """Let this process take so much more than it has, where the system can enforce that."""
+    if sys.platform == "linux":
+        import resource
+
+        pages = int(Path("/proc/self/statm").read_text().split()[5])
+        limit = pages * resource.getpagesize() + (megabytes << 20)
+        with suppress(ValueError):
+            resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))

@@ -9,7 +9,7 @@ from browser import chromium
 # Paper cannot unfold or scroll. So open what is folded, and shrink what is too wide.
 PREPARE = """async () => {
   // The scorecard's long formulas stay folded: the chapters print them.
-  const folded = "details:not(.tag_hide-input > *, [id*=claims-of] *)";
+  const folded = "details:not(.tag_hide-input > *, [id*=claims-of] *, .ek-proof, .ek-proof *)";
   document.querySelectorAll(folded).forEach((d) => (d.open = true));
   document.querySelectorAll("img").forEach((image) => (image.loading = "eager"));
   for (const link of document.querySelectorAll("a[href]")) {

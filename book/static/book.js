@@ -10,3 +10,20 @@ addEventListener("load", async () => {
   addEventListener("resize", mark);
   document.addEventListener("toggle", mark, true);
 });
+
+// A proof on the page of theorems opens when a link points to it, and is typeset when it opens.
+document.addEventListener("toggle", async ({ target }) => {
+  const waiting = target.open ? [...target.querySelectorAll(".later")] : [];
+  waiting.forEach((formula) => (formula.className = "math"));
+  if (waiting.length) {
+    await MathJax.startup.promise;
+    MathJax.startup.promise = MathJax.startup.promise.then(() => MathJax.typesetPromise([target]));
+  }
+}, true);
+const openTarget = () => {
+  const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
+  for (let fold = target?.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  target?.scrollIntoView();
+};
+addEventListener("hashchange", openTarget);
+addEventListener("load", () => location.hash && openTarget());

@@ -62,6 +62,7 @@ class DiseaseFree:
     def settled(self, start: np.ndarray) -> np.ndarray:
         start = start.copy()
         start[self.stated] = self.compiled.stated_disease_free(start, self.p)
+        start = self.compiled.nudged(start, self.p)
         x = self._newton(start)
         if x is None or not self._is_affine(start, x):
             x = self._newton(self._run(start))
@@ -217,7 +218,7 @@ class DiseaseFree:
             undone = f"{sum(outset.returned.values()):.6g} infected or recovered"
             undone = f", with the {undone} put back in {', '.join(back[:8])}" * bool(back)
             told.append(f"What the equations leave open comes from `initial`{undone}.")
-        sinks = {x for population in self.reading.populations for x in population.sinks[:1]}
+        sinks = {x for population in self.reading.populations for x in population.sink}
         if tallies := [x.name for x in self.reading.tallies if x not in sinks]:
             told.append(f"No equation reads {', '.join(tallies)}: a tally, with no equilibrium.")
         return " ".join(told)

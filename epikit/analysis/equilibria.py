@@ -202,10 +202,10 @@ class Search:
 
         free, u = self.free, x[self.active] / self.scale
         is_endemic, deciding = u[self.sick].any(), self.deciding_eigenvalues(u)
-        sinks = free.places(tuple(x for p in free.reading.populations for x in p.sinks[:1]))
+        sinks = free.places(tuple(x for p in free.reading.populations for x in p.sink))
         block = np.ix_(*[sorted([*free.live, *sinks])] * 2)
         eigenvalues = np.linalg.eigvals(self.compiled.rates.jacobian(x, self.p)[block])
-        rates, absent = free.reading.system.equations, () if is_endemic else free.reading.sick
+        rates, absent = free.reading.system.equations, () if is_endemic else free.reading.touched
         kept = [y in free.reading.live or emptied(rate, absent) == 0 for y, rate in rates.items()]
         return Equilibrium(
             "endemic" if is_endemic else "disease-free",

@@ -1,23 +1,30 @@
 """R0 and the stability of an equilibrium, at many sets of values at once."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy as sp
 
 from ..system.compiled import Formulas, compile_system
 from ..system.equations import System
-from .closed_forms import ClosedForms
 
 
 class EquilibriumMap:
     """Equilibria given by formulas for some symbols in terms of the `free` others."""
 
-    def __init__(self, system: System, solved: Mapping[sp.Symbol, sp.Expr]) -> None:
+    def __init__(
+        self,
+        system: System,
+        solved: Mapping[sp.Symbol, sp.Expr],
+        F: sp.Matrix,
+        V: sp.Matrix,
+        region: Sequence[sp.Expr] = (),
+    ) -> None:
         self.system = system
         self.symbols = [*system.states, *map(sp.Symbol, system.parameters)]
         self.free = [s for s in self.symbols if s not in solved]
-        F, V, _ = ClosedForms(system).next_generation()
+        self.filled = [k for k, s in enumerate(self.symbols) if solved.get(s) != 0]
+        self.region = Formulas(system, region)
         self.complete = Formulas(system, [solved.get(s, s) for s in self.symbols])
         self.matrices = Formulas(system, [*F, *V])
 
@@ -28,7 +35,8 @@ class EquilibriumMap:
         values[[self.symbols.index(s) for s in self.free]] = free
         values = self.complete(values[:count], values[count:])
         fractions = [self.symbols.index(sp.Symbol(name)) for name in self.system.fractions]
-        valid = (np.isfinite(values) & (values > 0)).all(axis=0)
+        valid = (np.isfinite(values) & (values > 0))[self.filled].all(axis=0)
+        valid &= (self.region(values[:count], values[count:]) > 0).all(axis=0)
         valid &= (values[fractions] < 1).all(axis=0)
         x, p = values[:count, valid], values[count:, valid]
         F, V = np.moveaxis(self.matrices(x, p).reshape(2, sick, sick, -1), 3, 1)

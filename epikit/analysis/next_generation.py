@@ -14,6 +14,7 @@ from ..system.equations import System
 from ..system.graphs import strong_components
 from ..system.rational import factor, is_zero, sign, with_stand_ins
 from ..system.reading import read
+from ..system.reduction import shares
 from ..system.terms import settle_branches
 from ..system.typesetting import BySymbol
 from .elimination import Solution, sample
@@ -69,7 +70,7 @@ def next_generation(system: System, start: Start) -> NextGeneration:
         system, [x for x in healthy if not all(map(is_zero, _at(point, rates.diff(x))))]
     )
     F, V = F.applyfunc(factor), V.applyfunc(factor)
-    if any(sign(rate, system.fractions) == -1 for rate in (*F, *(sp.diag(*V.diagonal()) - V))):
+    if any(sign(rate, shares(system)) == -1 for rate in (*F, *(sp.diag(*V.diagonal()) - V))):
         raise ModelError(NEGATIVE)
     if F.is_zero_matrix:
         raise ModelError(

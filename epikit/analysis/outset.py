@@ -134,7 +134,7 @@ class Outset:
         listed = sum(self.initial[x] for x in population.members)
 
         def is_from_infection(rate: sp.Expr) -> bool:
-            return sp.expand_mul(rate) != 0 and sp.expand_mul(emptied(rate, reading.sick)) == 0
+            return sp.expand_mul(rate) != 0 and sp.expand_mul(emptied(rate, reading.touched)) == 0
 
         def made_of(rest: float) -> float | None:
             """If some tallies add up to the rest, those of them that infection has filled."""
@@ -156,4 +156,8 @@ class Outset:
             found = made_of(self.values[size] - listed)
             if found is not None:
                 return found
-        return min((self.initial[x] for x in population.sinks), default=0.0)
+            # The recovered may have been left out altogether, as N - S - I.
+            rate = sp.Add(*(equations.get(x, sp.nan) for x in population.members))
+            if size.name[0] == "N" and not population.sinks and not rate.has(sp.nan):
+                return (self.values[size] - listed) * is_from_infection(rate)
+        return min((sum(self.initial[x] for x in sink) for sink in population.sinks), default=0.0)

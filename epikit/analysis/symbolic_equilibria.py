@@ -50,7 +50,7 @@ def disease_free_equilibrium(system: System, start: Start) -> Solution:
                 raise imported_infection(x)
             raise ModelError(f"disease_free: the point is no equilibrium, since {x} changes there")
     for x in reading.tallies:
-        if emptied(system.equations[x], reading.sick) == 0:
+        if emptied(system.equations[x], reading.touched) == 0:
             point[x] = sp.S.Zero
     return {x: point[x] for x in system.states if x in point}
 
@@ -72,7 +72,7 @@ def _settle(system: System, known: Solution, start: Solution) -> Solution:
             basis = null_space(rows, [*block, sp.S.One])
             solutions = [v for v in basis if sp.S.One in v] * len(basis)
         else:
-            empty = {x for x in block if start[x] == 0}
+            empty = {x for x in block if start[x] == 0 or sign(rates[x] / x) == -1}
             while filling := {x for x in empty if emptied(rates[x], empty) != 0}:
                 empty -= filling
             filled = [x for x in block if x not in empty]

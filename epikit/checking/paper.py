@@ -199,7 +199,7 @@ class Paper:
 
     def show_proof(self, point: str, scope: str = "local", folded: bool = False) -> None:
         """Like `prove`, and show the result. `folded` hides all but the statement."""
-        from ..proofs.narrate import narrate
+        from ..proofs.narration import narrate
 
         proof = self.prove(point, scope)
         text = narrate(proof, self.theorems[point, scope].credit, folded)

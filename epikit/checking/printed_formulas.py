@@ -75,7 +75,9 @@ def compare(
     general = _compare(
         claim, model, ClosedForms(system, general_start(system)), abbreviations, given, {}
     )
-    if general.matches or scenario.initial is None or not (sizes := _sizes(scenario)):
+    if general.matches or not scenario.initial or not scenario.leaves_a_choice:
+        return general
+    if not (sizes := _sizes(scenario)):
         return general
     forms = ClosedForms(system, tuple(f.xreplace(sizes) for f in general_start(system)))
     special = _compare(claim, model, forms, abbreviations, given, sizes)

@@ -136,7 +136,7 @@ def _measure(claim: Claim, scenario: Scenario, kind: str, name: str = "", k: str
 def counted(system: System) -> tuple[str, ...]:
     """The compartments without the tallies, but for one that holds the recovered."""
     reading = read(system)
-    sinks = {x for population in reading.populations for x in population.sinks[:1]}
+    sinks = {x for population in reading.populations for x in population.sink}
     return tuple(x.name for x in system.states if x in reading.live or x in sinks)
 
 

@@ -53,6 +53,10 @@ def report(paper: Paper, explanations: Sequence[Explanation] | None, statuses: S
     if statuses and not notes:
         tallies = (f"{count} {status}" for status, count in Counter(statuses.values()).items())
         notes.append(f"Theorems: {', '.join(tallies)}. All as recorded.")
+    if paper.theorems and not statuses:
+        notes.append(
+            f"Theorems: {len(paper.theorems)} on record, not decided here. Add --theorems."
+        )
     if assumed := paper.scenario().assumptions:
         notes.append(f"Assumed: {assumed}")
     lines += [textwrap.fill(note, screen) for note in notes]

@@ -20,7 +20,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    from ..checking.paper import load_paper
+    from ..checking.paper import load_paper, paper_keys
 
     paper = load_paper(arguments.paper)
 
@@ -28,7 +28,11 @@ def _check(arguments: argparse.Namespace) -> int:
     from ..checking.causes import explain
     from . import check_report
 
-    outcomes, statuses = parallel.check(paper, arguments.theorems)
+    # The book's own theorems are decided by its tests, and take longer than all the claims.
+    prove = (
+        arguments.paper not in paper_keys() if arguments.theorems is None else arguments.theorems
+    )
+    outcomes, statuses = parallel.check(paper, prove)
     differing = [outcome.claim for outcome in outcomes if outcome.verdict == "differs"]
     # A mismatch on record with a note has been looked into already.
     is_news = any(claim.verdict != "differs" or not claim.note for claim in differing)
@@ -111,13 +115,14 @@ def _parser() -> argparse.ArgumentParser:
 
     paper = {"metavar": "PAPER", "help": "a paper file, or the key of one in the book"}
     force = {"action": "store_true", "help": "overwrite the file"}
+    prove = "decide the theorems on record too (default: for a file, but not for a key)"
     search = "search for the cause of mismatches (default: unless all are on record with a note)"
 
     add = command(commands, "check", "give each claim of a paper its verdict", run=_check)
     add("paper", **paper)
     add("--json", action="store_true", help="print JSON in place of a table")
     add("--explain", action=argparse.BooleanOptionalAction, help=search)
-    add("--no-theorems", dest="theorems", action="store_false", help="check the claims alone")
+    add("--theorems", action=argparse.BooleanOptionalAction, help=prove)
 
     add = command(commands, "init", "write a commented paper file to start from", run=_init)
     add("file", type=Path, metavar="FILE")

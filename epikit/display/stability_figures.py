@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from ..analysis.closed_forms import ClosedForms
 from ..analysis.equilibrium_map import EquilibriumMap
 from ..errors import ModelError
 from ..scenario import Scenario
@@ -51,7 +52,10 @@ def plot_stability_map(paper: Scenario, other: Scenario, contact: Sequence[str])
     """
     model = paper.model
     scaled = np.isin(model.parameters, pick(contact, model.parameters, "contact", "parameter"))
-    landscape = EquilibriumMap(model.system, model.endemic_equilibrium())
+    forms = ClosedForms(model.system)
+    landscape = EquilibriumMap(
+        model.system, forms.endemic_equilibrium(), *forms.next_generation()[:2]
+    )
     ends = np.array([[s.values[name] for name in model.parameters] for s in (paper, other)])
     ways = np.linspace(-0.1, 1.25, 181)
     heights = np.geomspace(0.7, 3 * max(paper.r0(), other.r0()), 181)

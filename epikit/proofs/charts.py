@@ -4,48 +4,50 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from ..model import Model
 from ..system.rational import factor, sign
+from .checker.dynamics import Dynamics, star
 
-Steps = list[tuple[sp.Symbol, sp.Symbol]]
+Chart = list[tuple[sp.Symbol, sp.Symbol]]
 Solved = dict[sp.Symbol, sp.Expr]
 
 
-class NotFound(Exception):
-    """A method does not apply, or did not succeed. The message says why."""
-
-
-def solve_linear(equation: sp.Expr, unknown: sp.Symbol, model: Model) -> sp.Expr | None:
+def solve_linear(equation: sp.Expr, unknown: sp.Symbol, fractions: Sequence) -> sp.Expr | None:
     """The root, if the equation is linear in `unknown` with a slope of one sign."""
-    if unknown.name in model.fractions or not equation.has(unknown):
+    if unknown in fractions or not equation.has(unknown):
         return None
     slope = factor(equation.diff(unknown))
-    if slope.has(unknown) or not sign(slope, model.fractions):
+    if slope.has(unknown) or not sign(slope, fractions):
         return None
-    return factor(-equation.xreplace({unknown: 0}) / slope)
+    return factor(unknown - equation / slope)
 
 
 def charts(
-    model: Model, equations: Sequence[sp.Symbol], prefer_private: bool
-) -> Iterator[tuple[Steps, Solved]]:
-    """The choices of an unknown for each equation, likeliest first.
+    flow: Dynamics, order: Sequence[sp.Symbol], prefer: str
+) -> Iterator[tuple[Chart, Solved]]:
+    """The choices of an unknown for each equation, likeliest first, and the point in each.
 
-    A positive root loses nothing that is known of its sign. A parameter private to one equation,
-    such as part of an exit rate, gives the smallest formulas.
+    A positive root loses nothing that is known of its sign. `prefer` is "state", "parameter", or
+    "private" for a parameter of one equation alone, such as part of an exit rate.
     """
+    point, listed = flow.at_rest()
+    equations, fractions = dict(zip(flow.states, listed, strict=True)), list(flow.a.fractions)
 
-    def extend(steps: Steps, solved: Solved) -> Iterator[tuple[Steps, Solved]]:
-        if len(steps) == len(equations):
-            yield steps, solved
+    def extend(steps: Chart, solved: Solved) -> Iterator[tuple[Chart, Solved]]:
+        if len(steps) == len(order):
+            yield steps, solved | {s: factor(value.xreplace(solved)) for s, value in point.items()}
             return
-        x = equations[len(steps)]
-        equation, options = model.equations[x].xreplace(solved), []
+        x = order[len(steps)]
+        equation, options = equations[x].xreplace(solved), []
         for unknown in sorted(equation.free_symbols, key=str):
-            if (root := solve_linear(equation, unknown, model)) is not None:
-                positive = sign(root, model.fractions) == 1
-                private = sum(model.equations[y].has(unknown) for y in equations) == 1
-                is_exit = private and unknown not in model.states
-                rank = (not (prefer_private and is_exit), not positive, unknown != x, not is_exit)
+            if (root := solve_linear(equation, unknown, fractions)) is not None:
+                is_parameter = unknown in flow.parameters
+                is_private = is_parameter and sum(equations[y].has(unknown) for y in order) == 1
+                rank = (
+                    not (prefer == "private" and is_private),
+                    sign(root, fractions) != 1,
+                    not is_parameter if prefer == "parameter" else unknown != star(x),
+                    not is_private,
+                )
                 options.append((rank, sp.count_ops(root), unknown.name, unknown, root))
         for *_, unknown, root in sorted(options)[:3]:
             updated = {s: factor(value.xreplace({unknown: root})) for s, value in solved.items()}

@@ -1,62 +1,101 @@
 """Search in floating point for values that break a statement, then make them exact."""
 
-import contextlib
 from collections.abc import Iterator, Mapping
-from fractions import Fraction
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..analysis.elimination import sample
+from ..analysis.disease_free import DiseaseFree
+from ..analysis.elimination import positive_solutions, sample
+from ..analysis.equilibria import find_equilibria
 from ..analysis.equilibrium_map import EquilibriumMap
 from ..errors import ModelError
-from ..model import Model
-from .charts import NotFound, Solved
+from ..system.equations import System
+from ..system.rational import factor
+from ..system.setting import make_setting
+from ..system.typesetting import Equations
+from .charts import Solved
+from .checker.algebra import leading_minors
+from .problem import NotFound, Task
 
 GENERATIONS, POPULATION = 25, 300
 # Powers of ten. The first range keeps a counter-example on the time scales of real diseases.
 _RANGES = ((-4.0, 1.0), (-5.0, 1.0), (-6.0, 2.0))
 
-Exact = dict[sp.Symbol, sp.Expr]
+Found = Iterator[tuple[dict[sp.Symbol, sp.Expr], dict[str, Any]]]
+"""Exact values, and what else the certificate needs."""
 
 
-def describe_equilibria(model: Model, closed_form: bool) -> Solved:
+def describe_equilibria(task: Task, empty: frozenset[sp.Symbol]) -> Solved:
     """Some symbols as rational functions of the others, such that the model is at rest."""
-    if closed_form:
-        with contextlib.suppress(ModelError):
-            point = model.endemic_equilibrium()
-            if all(value.is_rational_function() for value in point.values()):
-                return dict(point)
-    incidence = sp.Tuple(*model.new_infections.values())
-    entries = [x for x, rate in model.new_infections.items() if rate != 0]
-    solved: Solved = {}
+    base, gains = task.base, task.problem.gains
+    incidence = sp.Tuple(*gains.values())
+    solved: Solved = dict.fromkeys(empty, sp.S.Zero)
     # The linear equations come first, then infection, and last the susceptibles.
-    exposed = [x for x in model.states if incidence.has(x) and x.name not in model.infected]
-    for x in sorted(model.states, key=lambda x: (x in entries) + 2 * (x in exposed)):
-        root = _likeliest_root(model.equations[x].xreplace(solved), x, model)
-        solved = {s: value.xreplace(root) for s, value in solved.items()} | root
+    exposed = [x for x in task.checker.healthy if incidence.has(x)]
+    for x in sorted(base.states, key=lambda x: (gains.get(x, 0) != 0) + 2 * (x in exposed)):
+        if (equation := _tidy(base.f[x].xreplace(solved))) != 0:
+            root = _likeliest_root(equation, x, task)
+            solved = {s: _tidy(value.xreplace(root)) for s, value in solved.items()} | root
     return solved
 
 
-def _likeliest_root(equation: sp.Expr, own: sp.Symbol, model: Model) -> Solved:
+def _tidy(formula: sp.Expr) -> sp.Expr:
+    """Multiplied out, nested formulas grow without bound."""
+    return factor(formula) if len(formula.free_symbols) <= 9 else formula
+
+
+def _likeliest_root(equation: sp.Expr, own: sp.Symbol, task: Task) -> Solved:
     """Solve for the symbol whose value is most often positive."""
+    if equation.is_Mul:
+        equation = sp.Mul(*(part for part in equation.args if not task.a.signed(part)))
     symbols = sorted(equation.free_symbols, key=lambda s: (s != own, s.name))
-    slopes = {s: equation.diff(s) for s in symbols}
+    unknowns = [s for s in symbols if task.base.f[own].has(s)][:8]
+    slopes = {s: _tidy(equation.diff(s)) for s in unknowns}
     roots = {
         s: -equation.xreplace({s: 0}) / slope for s, slope in slopes.items() if not slope.has(s)
     }
     if not roots:
-        raise NotFound("the equilibria could not be written in rational form")
-    positive = (sample(list(roots.values()), symbols, model.fractions) > 0).mean(axis=1)
+        raise NotFound("no equilibrium with infection could be written in rational form")
+    positive = (sample(list(roots.values()), symbols, task.system.fractions) > 0).mean(axis=1)
     return dict([list(roots.items())[positive.argmax()]])
 
 
-def search(model: Model, point: str) -> Iterator[Exact]:
+def _faces(task: Task) -> list[frozenset[sp.Symbol]]:
+    """What stays empty where only one strain, or one group, has the infection."""
+    seeds = [x for x, rate in task.problem.gains.items() if rate != 0]
+    faces = [frozenset(task.sick) - task.base.fills(seed) for seed in seeds]
+    return list(dict.fromkeys([*faces, frozenset()]))
+
+
+def search(task: Task, point: str) -> Found:
     """Equilibria that seem to break the statement, the roundest values first."""
-    solved = describe_equilibria(model, closed_form=point == "endemic")
-    landscape = EquilibriumMap(model.system, solved)
-    rng = np.random.default_rng(0)
-    is_fraction = np.array([s.name in model.fractions for s in landscape.free])[:, None]
+    base, rng = task.base, np.random.default_rng(0)
+    names = sorted(base.parameters, key=str)
+    system = System(
+        Equations(base.f),
+        task.system.infected,
+        also_uses=tuple(names),
+        fractions=tuple(p.name for p in names if p in task.a.fractions),
+    )
+    for empty in _faces(task):
+        with suppress(NotFound):
+            solved = describe_equilibria(task, empty)
+            landscape = EquilibriumMap(
+                system, solved, task.checker.F, task.checker.V, list(base.rests.values())
+            )
+            for logs in _best_values(landscape, point, rng):
+                for digits in (1, 2, 4, 8):
+                    rounded = [sp.Rational(f"{10**value:.{digits - 1}e}") for value in logs]
+                    yield _complete(task, dict(zip(landscape.free, rounded, strict=True)), solved)
+
+
+def _best_values(
+    landscape: EquilibriumMap, point: str, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    is_fraction = np.array([s.name in landscape.system.fractions for s in landscape.free])[:, None]
 
     def score(logs: np.ndarray) -> np.ndarray:
         r0, growth = landscape.survey(10**logs)
@@ -68,35 +107,63 @@ def search(model: Model, point: str) -> Iterator[Exact]:
         top = np.where(is_fraction, -0.01, high)
         logs = rng.uniform(low, top, (len(landscape.free), 3 * POPULATION))
         for generation in range(GENERATIONS):
-            best = logs[:, np.argsort(-score(logs), kind="stable")[: POPULATION // 15]]
+            scores = score(logs)
+            best = logs[:, np.argsort(-scores, kind="stable")[: POPULATION // 15]]
+            if scores.max() > 0.1:
+                break
             parents = best[:, rng.integers(best.shape[1], size=POPULATION)]
             jumps = rng.normal(0, 0.93**generation, parents.shape)
             jumps *= rng.random(parents.shape) < 0.4
             logs = np.hstack([best, np.clip(parents + jumps, low, top)])
-        if score(logs[:, :1])[0] > 1e-6:
-            for digits in (1, 2, 4, 8):
-                rounded = [sp.Rational(f"{10**value:.{digits - 1}e}") for value in logs[:, 0]]
-                yield _complete(dict(zip(landscape.free, rounded, strict=True)), solved)
+        if score(best[:, :1])[0] > 1e-6:
+            yield best[:, 0]
 
 
-def from_candidate(model: Model, point: str, values: Mapping[str, float]) -> Iterator[Exact]:
+def from_candidate(task: Task, values: Mapping[str, float]) -> Found:
     """The equilibria at a caller's values. Where they are irrational, values move very slightly."""
-    solved = describe_equilibria(model, closed_form=point == "endemic")
-    exact = {sp.Symbol(name): sp.Rational(repr(value)) for name, value in values.items()}
-    if set(solved) == set(model.states):
-        yield _complete(exact, solved)
-        return
-    for equilibrium in model.at(values).equilibria():
+    base = task.base
+    exact = {p: sp.Rational(repr(values.get(p.name, 1.0))) for p in base.parameters}
+    with suppress(ModelError):
+        equations = [rate.xreplace(exact) for rate in base.f.values()]
+        for solution in positive_solutions(equations, base.states, ()):
+            yield _complete(task, exact | solution, {})
+    for equilibrium in find_equilibria(DiseaseFree(make_setting(task.system, values, None, {}))):
         state = {sp.Symbol(x): sp.Rational(f"{v:.9e}") for x, v in equilibrium.state.items()}
-        yield _complete(exact | state, solved)
+        state |= {new: form.xreplace(state | exact) for _, new, form in task.coordinates["swapped"]}
+        if equilibrium.kind == "endemic":
+            empty = frozenset(x for x in task.sick if state[x] == 0)
+            yield _complete(task, exact | state, describe_equilibria(task, empty))
 
 
-def _complete(free: Exact, solved: Solved) -> Exact:
-    return free | {symbol: value.xreplace(free) for symbol, value in solved.items()}
+def no_endemic_point(task: Task) -> Found:
+    """Totals that move one way while anyone is infected, and values with R0 > 1."""
+    base, drains = task.base, list[tuple[sp.Symbol, sp.Expr]]()
+    forms = [*base.states, *map(sum, task.populations)]
+    for x in task.sick * len(task.sick):
+        empty, others = [y for y, _ in drains], [side for side in base.sides if side != x]
+        for form in forms if x not in empty else ():
+            change = base.within(base.rate(form), *empty)
+            if task.a.signed(change) and task.a.has_term_without(change, others):
+                drains.append((x, form))
+                break
+    if len(drains) < len(task.sick):
+        return
+    rng, symbols = np.random.default_rng(0), sorted(base.parameters, key=str)
+    contact = task.checker.F.free_symbols - task.checker.V.free_symbols
+    for attempt in range(200):
+        sizes = (
+            rng.choice([1, 2, 5, 10, 100], len(symbols)).tolist()
+            if attempt > 2
+            else [10**attempt * 2 if p in contact else 1 for p in symbols]
+        )
+        exact = {
+            p: sp.S.Half if p in task.a.fractions else sp.S(v)
+            for p, v in zip(symbols, sizes, strict=True)
+        }
+        if min(leading_minors((task.checker.V - task.checker.F).xreplace(exact))) < 0:
+            yield exact, {"drains": drains}
 
 
-def as_values(model: Model, exact: Exact) -> dict[str, Fraction] | None:
-    values = {name: exact[sp.Symbol(name)] for name in model.parameters}
-    if not all(value.is_Rational for value in values.values()):
-        return None
-    return {name: Fraction(value.p, value.q) for name, value in values.items()}
+def _complete(task: Task, free: Solved, solved: Solved) -> tuple[Solved, dict[str, Any]]:
+    exact = free | {symbol: value.xreplace(free) for symbol, value in solved.items()}
+    return exact, {"state": {x: exact[x] for x in task.base.states}}

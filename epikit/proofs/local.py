@@ -1,105 +1,103 @@
-"""Certificates of local stability."""
+"""Certificates that the endemic point exists, and is locally stable."""
 
 import itertools
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..analysis.elimination import peel, sample
-from ..analysis.hurwitz import characteristic_coefficients, hurwitz_determinant
-from ..model import Model
-from ..system.rational import Field, NotRational, factor, one_sign, sign
-from .charts import NotFound, charts, solve_linear
-from .verify import EXCESS
+from ..analysis.closed_forms import ClosedForms
+from ..analysis.elimination import sample
+from ..system.rational import NotRational, factor
+from . import comparison
+from .charts import Chart, charts, solve_linear
+from .checker.algebra import Invalid, all_positive
+from .checker.dynamics import Dynamics
+from .checker.theorems import EXCESS
+from .multipliers import multipliers
+from .problem import NotFound, Task
 
-MAX_CHARTS = 12
-_SHORT = 8
-
-
-def hurwitz_tests(matrix: sp.Matrix, states: list[sp.Symbol], model: Model) -> list[dict]:
-    """For each irreducible block, what must be positive: (name, terms, the formula if short)."""
-    odds = {p: p / (1 + p) for p in map(sp.Symbol, model.fractions)}
-    field, blocks = Field(matrix.free_symbols), []
-    for block in matrix.strongly_connected_components() if matrix.rows else []:
-        a = characteristic_coefficients(matrix.extract(block, block))
-        tests = {f"a_{{{k}}}": a[k] for k in range(1, len(a))}
-        for k in reversed(range(len(block) - 1, 1, -2)):
-            tests[rf"\Delta_{{{k}}}"] = hurwitz_determinant(a, k)
-        rows = []
-        for name, test in tests.items():
-            value = field.read(test.xreplace(odds))
-            if one_sign(value.top) * one_sign(value.bottom) != 1:
-                raise NotFound("a Hurwitz test has terms of both signs")
-            rows.append((name, len(value.top), factor(test) if len(value.top) <= _SHORT else None))
-        blocks.append({"states": [states[k] for k in sorted(block)], "tests": rows})
-    return blocks
+MAX_CHARTS = 8
 
 
-def disease_free(model: Model) -> dict[str, Any]:
-    healthy = [x for x in model.states if x.name not in model.infected]
-    block = model.jacobian([x.name for x in healthy]) if healthy else sp.zeros(0)
-    try:
-        tests = hurwitz_tests(block.xreplace(model.disease_free_equilibrium()), healthy, model)
-    except NotFound:
-        raise NotFound(
-            "the uninfected block is not shown to be stable (in a closed population it has a "
-            "zero eigenvalue)"
-        ) from None
-    return {"tests": tests}
+def persistence(task: Task) -> dict[str, Any]:
+    certificate = {"bounded": comparison.bounded(task)}
+    task.checker.persists(certificate)
+    return certificate
 
 
-def existence(model: Model) -> dict[str, Any]:
-    """The endemic point, written so that it is visibly positive when R0^m = 1 + k."""
-    r0 = model.r0()
+def existence(task: Task) -> dict[str, Any]:
+    """By persistence, or else by a formula that is visibly positive when R0^m = 1 + k."""
+    with suppress(NotFound, Invalid):
+        return persistence(task)
+    task.checker.spreaders()
+    forms, fractions = ClosedForms(task.system), task.problem.fractions
+    r0, point = forms.r0(), forms.endemic_equilibrium()
+    point |= {new: form.xreplace(point) for _, new, form in task.coordinates["swapped"]}
     power = int(sp.ilcm(1, 1, *(p.exp.q for p in r0.atoms(sp.Pow) if p.exp.is_Rational)))
-    threshold, point = r0**power, model.endemic_equilibrium()
-    if threshold.has(sp.Max):
-        raise NotFound("R0 is the larger of several formulas")
-    _, downstream = peel(list(model.equations.values()), model.states)
-    core = [x for x in model.states if x not in downstream]
+    threshold = r0**power
     # Replacing a rate of transmission leaves the shortest formulas.
-    contact = sp.Tuple(*model.new_infections.values()).free_symbols
+    contact = sp.Tuple(*task.problem.gains.values()).free_symbols
     for pivot in sorted(threshold.free_symbols, key=lambda s: (s not in contact, s.name)):
-        if (root := solve_linear(threshold - 1 - EXCESS, pivot, model)) is None:
-            continue
-        star = {x: factor(point[x].xreplace({pivot: root})) for x in core}
-        for x, value in reversed(downstream.items()):
-            star[x] = value.xreplace(star | {pivot: root})
-        if all(sign(value, model.fractions) == 1 for value in star.values()):
-            star = {x: star[x] for x in model.states}
-            return {"threshold": threshold, "power": power, "pivot": pivot, "endemic": star}
+        if (root := solve_linear(threshold - 1 - EXCESS, pivot, fractions)) is not None:
+            found = {x: factor(point[x].xreplace({pivot: root})) for x in task.base.states}
+            if task.a.positive(*found.values()):
+                return {"threshold": threshold, "power": power, "pivot": pivot, "endemic": found}
     raise NotFound("the endemic point is not shown to be positive whenever R0 > 1")
 
 
-def endemic(model: Model) -> dict[str, Any]:
-    """Write the Jacobian in the equilibrium's own terms, and expand the Hurwitz tests."""
-    certificate = existence(model)
-    jacobian = model.jacobian()
-    blocks = jacobian.strongly_connected_components()
-    coupled = [model.states[k] for block in blocks if len(block) > 1 for k in sorted(block)]
+def _charts(task: Task, flow: Dynamics) -> Iterator[tuple[Chart, sp.Matrix]]:
+    jacobian = flow.jacobian(flow.states)
     # An equation with a constant inflow only fixes that inflow, which the Jacobian does not hold.
-    useful = [
-        x for x in coupled if model.equations[x].free_symbols <= jacobian.free_symbols | {*coupled}
-    ]
-    useful.sort(key=lambda x: (x.name in model.infected) + (x == next(iter(model.new_infections))))
-    tries = (
-        itertools.islice(charts(model, useful, private), MAX_CHARTS) for private in (True, False)
-    )
-    for steps, solved in filter(None, itertools.chain(*itertools.zip_longest(*tries))):
-        matrix = jacobian.xreplace(solved).applyfunc(factor)
-        if not _looks_stable(matrix, model):
-            continue
-        try:
-            tests = hurwitz_tests(matrix, list(model.states), model)
-        except (NotFound, NotRational):
-            continue
-        return certificate | {"eliminated": steps, "tests": tests}
+    known = jacobian.free_symbols.union(flow.states, *(l.free_symbols for _, l in flow.groups))
+    useful = [x for x in flow.states if flow.f[x].free_symbols <= known]
+    useful.sort(key=lambda x: (x in task.sick) + (task.problem.gains.get(x, 0) != 0))
+    ways = [(useful, "private"), (useful, "state"), (useful[::-1], "parameter")]
+    tries = (itertools.islice(charts(flow, *way), MAX_CHARTS) for way in ways)
+    seen = set()
+    for chart, point in filter(None, itertools.chain(*itertools.zip_longest(*tries))):
+        if (key := frozenset(unknown for _, unknown in chart)) not in seen:
+            seen.add(key)
+            yield chart, jacobian.xreplace(point).applyfunc(factor)
+
+
+def hurwitz(task: Task, flow: Dynamics, tries: int, with_hypotheses: bool) -> dict[str, Any] | None:
+    """Write the Jacobian in the equilibrium's own terms, and expand the Hurwitz tests."""
+    if with_hypotheses and len(flow.states) > 3:
+        return None
+    for chart, matrix in itertools.islice(_charts(task, flow), tries):
+        with suppress(Invalid, NotRational):
+            if (matrix.rows <= 3 or _looks_stable(matrix, task)) and task.a.hurwitz(matrix):
+                return {"chart": chart, "factors": {}}
+            if with_hypotheses and (factors := _factors(task, flow, chart)) is not None:
+                return {"chart": chart, "factors": factors}
+    return None
+
+
+def _factors(task: Task, flow: Dynamics, chart: Chart) -> dict[int, list] | None:
+    """For the tests that are positive only because R0 > 1, or because the solved symbols are."""
+    (point, roots), found = flow.chart(chart), {}
+    given = [task.checker.above_threshold().xreplace(point), *roots]
+    for place, test in enumerate(task.a.hurwitz_tests(flow.jacobian(flow.states).xreplace(point))):
+        if not all_positive(test):
+            if len(test) > 400 or not (factors := multipliers(task.a, task.a.formula(test), given)):
+                return None
+            found[place] = factors
+    return found
+
+
+def endemic(task: Task, tries: int, with_hypotheses: bool = False) -> dict[str, Any]:
+    certificate = existence(task) | {"method": "hurwitz"}
+    for steps, flow in sorted(task.reductions(), key=lambda found: len(found[1].states))[:tries]:
+        if found := hurwitz(task, flow, tries, with_hypotheses):
+            return certificate | {"steps": steps} | found
     raise NotFound("in each way of writing the Jacobian, a Hurwitz test has terms of both signs")
 
 
-def _looks_stable(matrix: sp.Matrix, model: Model) -> bool:
+def _looks_stable(matrix: sp.Matrix, task: Task) -> bool:
     """A cheap screen, to spare the expansion of determinants that cannot be positive."""
-    numbers = sample(list(matrix), sorted(matrix.free_symbols, key=str), model.fractions)
-    eigenvalues = np.linalg.eigvals(numbers.T[:500].reshape(-1, *matrix.shape))
+    numbers = sample(list(matrix), sorted(matrix.free_symbols, key=str), task.system.fractions)
+    eigenvalues = np.linalg.eigvals(np.nan_to_num(numbers.T[:500]).reshape(-1, *matrix.shape))
     return bool((eigenvalues.real.max(axis=1) < 1e-9 * np.abs(eigenvalues).max(axis=1)).all())

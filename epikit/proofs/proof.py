@@ -10,11 +10,15 @@ from typing import Any
 from ..errors import ModelError, at_place
 from ..model import Model
 from ..system import parser
-from ..system.reduction import without_tallies
-from ..worker import working
-from . import search, verify
-from .narrate import narrate
+from ..worker import limit_memory, working
+from . import search
+from .checker.algebra import Invalid
+from .checker.theorems import check
+from .narration import narrate
+from .problem import pose
 from .statements import POINTS, SCOPES, Decision
+
+_MEGABYTES = 800
 
 
 @dataclass
@@ -27,14 +31,8 @@ class Proof(Decision):
             return False
         refuted_at = (self.counterexample or {}) if self.status == "refuted" else None
         try:
-            verify.check(
-                Model(without_tallies(self.model.system)),
-                self.point,
-                self.scope,
-                self.certificate,
-                refuted_at,
-            )
-        except (verify.Invalid, ModelError):
+            check(pose(self.model.system), self.point, self.scope, self.certificate, refuted_at)
+        except (Invalid, ModelError):
             return False
         return True
 
@@ -67,7 +65,6 @@ def prove_stability(
             raise ModelError(f"{time_limit} is not positive")
     if not model.infected:
         raise ModelError("`infected` names no compartment, so there is no R0")
-    model.system.require_autonomous()
     with at_place("candidate"):
         values = None if candidate is None else dict(model.at(candidate).values)
     proof = Proof(model, point, scope, tried=["Starting: stopped by the time limit"])
@@ -83,8 +80,6 @@ def _work_until(deadline: float, proof: Proof, candidate: Mapping[str, float] | 
                 update = inbox.recv()
                 if update is None:
                     return
-                if isinstance(update, Exception):
-                    raise update
                 vars(proof).update(update)
         except EOFError:
             last = proof.tried[-1]
@@ -93,11 +88,7 @@ def _work_until(deadline: float, proof: Proof, candidate: Mapping[str, float] | 
 
 def _work(outbox: Connection, proof: Proof, candidate: Mapping[str, float] | None) -> None:
     warnings.simplefilter("ignore")
-    try:
-        for update in search.attempts(
-            Model(without_tallies(proof.model.system)), proof.point, proof.scope, candidate
-        ):
-            outbox.send(update)
-        outbox.send(None)
-    except Exception as error:
-        outbox.send(error)
+    limit_memory(_MEGABYTES)
+    for update in search.attempts(proof.model.system, proof.point, proof.scope, candidate):
+        outbox.send(update)
+    outbox.send(None)

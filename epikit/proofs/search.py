@@ -1,91 +1,115 @@
 """The order in which methods are tried. Nothing leaves here that the checker has not accepted."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
+from ..analysis.outset import open_classes
 from ..errors import ModelError
-from ..model import Model
-from . import comparison, counterexample, local, lyapunov, verify
-from .charts import NotFound
+from ..system.equations import System
+from . import comparison, counterexample, geometry, local, lyapunov
+from .checker.algebra import Invalid
+from .checker.theorems import check
+from .problem import NotFound, Task
 
 Update = dict[str, Any]
-
-_METHODS: dict[tuple[str, str], tuple[str, Callable[[Model], dict[str, Any]]]] = {
-    ("disease-free", "local"): ("The M-matrix theorem", local.disease_free),
-    ("disease-free", "global"): ("Comparison with the linear system", comparison.disease_free),
-    ("endemic", "local"): ("Hurwitz determinants", local.endemic),
-    ("endemic", "global"): ("A Lyapunov function", lyapunov.endemic),
-}
-_FAILURES = (
-    NotFound,
-    ModelError,
-    verify.Invalid,
-    ArithmeticError,
-    LookupError,
-    NameError,
-    ValueError,
-    TypeError,
-)
+Method = tuple[str, Callable[[], Update]]
 
 
 def attempts(
-    model: Model, point: str, scope: str, candidate: Mapping[str, float] | None
+    system: System, point: str, scope: str, candidate: Mapping[str, float] | None
 ) -> Iterator[Update]:
     """Changes to the proof's fields as the work goes on, so that a time limit loses none."""
     tried: list[str] = []
-    steps = _steps(model, point, scope, candidate)
-    for name, work in steps:
+    methods: list[Method] = []
+
+    def set_up() -> Update:
+        methods.extend(_methods(Task(system), point, scope, candidate))
+        return {}
+
+    methods.append(("The feasible region and the disease-free point", set_up))
+    for name, work in methods:
         yield {"tried": [*tried, f"{name}: stopped by the time limit"]}
         try:
-            yield work() | {"tried": tried}
-            return
-        except _FAILURES as error:
+            if found := work():
+                yield found | {"tried": tried}
+                return
+        except Exception as error:  # Whatever stops one method, the statement is still undecided.
             tried.append(f"{name}: {_cause(error)}")
     yield {"tried": tried}
 
 
 def _cause(error: Exception) -> str:
-    if isinstance(error, verify.Invalid):
+    if isinstance(error, Invalid):
         return f"a hypothesis could not be confirmed ({error})"
-    return str(error) or "division by zero"
+    if isinstance(error, NotFound | ModelError):
+        return str(error)
+    return f"it broke down ({type(error).__name__}: {error})"
 
 
-def _steps(
-    model: Model, point: str, scope: str, candidate: Mapping[str, float] | None
-) -> list[tuple[str, Callable[[], Update]]]:
-    def refute(found: Iterable[counterexample.Exact], otherwise: str) -> Update:
-        for exact in found:
-            values = counterexample.as_values(model, exact)
-            certificate = _base(model) | {"state": {x: exact[x] for x in model.states}}
-            try:
-                verify.check(model, point, scope, certificate, values or {})
-            except verify.Invalid:
-                continue
-            return {"status": "refuted", "certificate": certificate, "counterexample": values}
-        raise NotFound(otherwise)
-
-    def prove() -> Update:
-        certificate = _base(model)
-        for reach in dict.fromkeys([scope, "local"]):
-            certificate |= _METHODS[point, reach][1](model)
-        verify.check(model, point, scope, certificate)
+def _methods(
+    task: Task, point: str, scope: str, candidate: Mapping[str, float] | None
+) -> list[Method]:
+    def prove(method: Callable[[Task], dict[str, Any]]) -> Update:
+        certificate = task.coordinates | method(task)
+        check(task.problem, point, scope, certificate)
         return {"status": "proved", "certificate": certificate}
 
-    def look() -> Update:
-        return refute(counterexample.search(model, point), "none was found")
+    def refute(find: Callable[[], counterexample.Found], otherwise: str) -> Update:
+        for exact, evidence in find():
+            with suppress(Invalid, TypeError, ValueError):
+                values = {p.name: Fraction(str(exact[p])) for p in task.base.parameters}
+                own = {name: values.pop(name, Fraction(1, 2)) for name in task.system.parameters}
+                certificate = task.coordinates | evidence | {"sizes": values}
+                check(task.problem, point, scope, certificate, own)
+                return {"status": "refuted", "certificate": certificate, "counterexample": own}
+        raise NotFound(otherwise)
 
-    def try_candidate() -> Update:
-        found = counterexample.from_candidate(model, point, candidate or {})
-        return refute(found, "it is no counter-example")
+    def proving(*named: tuple[str, Callable[[Task], dict[str, Any]]]) -> list[Method]:
+        return [(name, partial(prove, method)) for name, method in named]
 
-    steps = [(_METHODS[point, scope][0], prove)]
-    if (point, scope) != ("disease-free", "local"):
-        # At the endemic point a search is far cheaper than determinants that cannot be positive.
-        steps.insert(point == "disease-free", ("A search for a counter-example", look))
-        if candidate is not None:
-            steps.insert(0, ("The candidate", try_candidate))
-    return steps
+    def refuting(name: str, otherwise: str, find: Any, *arguments: Any) -> list[Method]:
+        return [(name, partial(refute, partial(find, task, *arguments), otherwise))]
 
-
-def _base(model: Model) -> dict[str, Any]:
-    return {"disease_free": dict(model.disease_free_equilibrium())}
+    if (point, scope) == ("disease-free", "local"):
+        return proving(("The M-matrix theorem", comparison.local))
+    left_open = (x for x, s in open_classes(task.system).items() if s in task.base.parameters)
+    if classes := ", ".join(map(str, left_open)):
+        raise NotFound(f"R0 depends on how many start in {classes}: give that in `disease_free`")
+    given = refuting(
+        "The candidate", "it is no counter-example", counterexample.from_candidate, candidate
+    ) * bool(candidate)
+    look = refuting(
+        "A search for a counter-example", "none was found", counterexample.search, point
+    )
+    if point == "disease-free":
+        compare = proving(("Comparison with the linear system", comparison.by_comparison))
+        return (
+            given
+            + compare
+            + look
+            + proving(("A weighted sum of the infected", comparison.by_weights))
+        )
+    given += refuting(
+        "A total that only moves one way", "there is none", counterexample.no_endemic_point
+    )
+    monotone, volterra, dulac = proving(
+        ("Monotone systems", geometry.monotone),
+        ("A Lyapunov function", lyapunov.endemic),
+        ("Dulac's criterion", geometry.dulac),
+    )
+    if scope == "global":
+        return [*given, monotone, volterra, *look, dulac]
+    quick, conditional, thorough = proving(
+        ("Hurwitz determinants", partial(local.endemic, tries=2)),
+        ("The same, using R0 > 1", partial(local.endemic, tries=6, with_hypotheses=True)),
+        ("The same, in more ways", partial(local.endemic, tries=24)),
+    )
+    # A search is far cheaper than large determinants that cannot be positive.
+    size = min(len(flow.states) for _, flow in task.reductions())
+    if size <= 2:
+        return [*given, monotone, quick, *look, conditional, volterra, thorough]
+    first = [quick, *look, volterra] if size == 3 else [volterra, *look, quick]
+    return [*given, monotone, *first, thorough, conditional]

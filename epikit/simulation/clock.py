@@ -19,7 +19,8 @@ class Clock:
     def __init__(self, times: Any, unit: str = "days") -> None:
         self.unit, self.origin, self.labels = unit, None, None
         try:
-            listed = times if hasattr(times, "dtype") else list(times)
+            listed: Any = times if hasattr(times, "dtype") else list(times)
+            listed = listed.to_timestamp() if hasattr(listed, "start_time") else listed
             first = next(iter(listed), None)
             if _is_date(first) or _is_span(first):
                 import pandas as pd

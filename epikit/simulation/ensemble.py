@@ -36,8 +36,8 @@ class _Job:
     def run(self, values: np.ndarray, labels: np.ndarray) -> tuple[xr.DataArray, dict[int, str]]:
         """The runs of one batch, and why any failed."""
         p, start = self.setting.varied(self.places, values), self.setting.start("an ensemble")
-        compiled, failures = compile_system(self.setting.system), {}
-        if self.setting.events or compiled.switches(p[:, 0]):
+        compiled, failures = compile_system(self.setting.running), {}
+        if self.setting.events or compiled.has_timed_switches:
             left = np.arange(len(labels))
             states = np.empty((len(self.clock.days), len(start), len(labels)))
         else:

@@ -51,8 +51,8 @@ def simulate(
 def run_through(
     setting: Setting, days: np.ndarray, schedule: Changes, step: float | None = None
 ) -> tuple[np.ndarray, Trace]:
-    compiled, p = compile_system(setting.system), setting.p
-    run = Run(compiled, setting.start("a simulation"))
+    compiled, p = compile_system(setting.running), setting.p
+    run = Run(compiled, compiled.nudged(setting.start("a simulation"), p))
     run.record(p)
     states: list[np.ndarray] = []
     stops = sorted({*schedule, *setting.events, *compiled.switches(p)})
@@ -87,7 +87,7 @@ def is_negative(states: np.ndarray) -> np.ndarray:
 
 def _warn_if_negative(setting: Setting, steps: Trace, clock: Clock) -> None:
     system, states = setting.system, steps.states
-    names = [*system.compartments, *map(str, read(system).remainders.values())]
+    names = [*system.compartments, *map(str, read(system).eliminated.values())]
     if len(names) > len(system.states):
         rests = compile_system(system).remainders(states.T, np.array(steps.values).T)
         states = np.column_stack([states, rests.T])
@@ -135,7 +135,7 @@ def _apply(run: Run, p: np.ndarray, event: Mapping, change: Mapping[str, float])
 
 def extreme(setting: Setting, steps: Trace, place: int, side: int) -> Extreme:
     """The highest (`side` 1) or lowest (-1) point of a compartment, refined between the steps."""
-    heights, compiled = side * steps.states[:, place], compile_system(setting.system)
+    heights, compiled = side * steps.states[:, place], compile_system(setting.running)
     padded = np.pad(heights, 1, constant_values=-np.inf)
     tops = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
     tops = tops[heights[tops] >= heights.max() - 0.01 * np.ptp(heights)]

@@ -33,7 +33,7 @@ class Run:
         self.trace: list[tuple[float, np.ndarray, np.ndarray]] = []
         """The time, the state and the values after each step."""
         self.rare = _RARE * (np.abs(x).sum() or 1.0)
-        self.smallest = np.abs(x[x != 0]).min(initial=1.0)
+        self.smallest = np.abs(x[np.abs(x) > self.rare]).min(initial=1.0)
         self.noise = np.full(len(x), _NOISE_IF_INFECTED)
         if compiled.infected:
             self.noise[compiled.healthy] = self.rare / _RARE * _NOISE_IF_HEALTHY

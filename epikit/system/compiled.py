@@ -77,6 +77,10 @@ class Compiled:
         )
 
     @cached_property
+    def has_timed_switches(self) -> bool:
+        return any(c.has(TIME) for f in self.system.equations.values() for c in f.atoms(sp.Rel))
+
+    @cached_property
     def staged(self) -> tuple[Formulas, Formulas]:
         """Constants such as gamma + mu, to be worked out once, and the rates in terms of them."""
         constants: dict[sp.Expr, sp.Symbol] = {}
@@ -104,7 +108,7 @@ class Compiled:
 
     @cached_property
     def remainders(self) -> Formulas:
-        return Formulas(self.system, list(read(self.system).remainders.values()))
+        return Formulas(self.system, list(read(self.system).eliminated.values()))
 
     @cached_property
     def region(self) -> Formulas:
@@ -119,8 +123,18 @@ class Compiled:
     def _switches(self) -> Formulas:
         conditions = sp.Tuple(*self.system.equations.values()).atoms(sp.Rel)
         gaps = [c.lhs - c.rhs for c in conditions if c.has(TIME) and not c.has(*self.system.states)]
+        for branch in sp.Tuple(*gaps).atoms(sp.Min, sp.Max):
+            gaps += [gap.xreplace({branch: part}) for gap in gaps for part in branch.args][:200]
+        gaps = [gap for gap in gaps if gap.has(TIME) and not gap.has(sp.Min, sp.Max)]
         linear = [gap for gap in gaps if not gap.diff(TIME).has(TIME)]
         return Formulas(self.system, [-gap.subs(TIME, 0) / gap.diff(TIME) for gap in linear])
+
+    def nudged(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """A group that is about to fill divides 0 by 0. A trace of people in it changes nothing."""
+        if x.all() or np.isfinite(self.rates(x, p)).all():
+            return x
+        is_healthy = np.isin(np.arange(len(x)), self.healthy)
+        return np.where((x == 0) & is_healthy, 1e-60 * (x.max() or 1.0), x)
 
     def switches(self, p: np.ndarray) -> list[float]:
         """The days on which a piecewise rate jumps."""

@@ -139,6 +139,10 @@ def from_equations(equations: Mapping[Any, Any] | str, *keywords: Any) -> System
 def _split_equations(block: str) -> dict[str, str]:
     """Lines such as `dS/dt = ...`, or a LaTeX `align`. A line with no left side goes on."""
     latex.require_intact(block)
+    block = re.sub(r"(?<!\\)[#%].*", "", block)
+    # One brace round the whole system is layout, not a piecewise rate.
+    brace = r"[^=]*?\\begin\{(?:d?cases\}|array\}\{\w*\})(.*)\\end\{(?:d?cases|array)\}[^=]*"
+    block = found[1] if (found := re.fullmatch(brace, block, re.S)) else block
     table: dict[str, str] = {}
     for line in re.split(r"(\\\\|\n)", latex.undressed(block)):
         if found := re.fullmatch(r"([^=<>]+)=[ &]*([^=].*)", line.strip()):

@@ -108,7 +108,12 @@ class _Translator:
         if self.peek() != "^":
             return base
         self.tokens.pop()
+        if self.peek() == "*" or self.tokens[-3:] == ["}", "*", "{"]:
+            del self.tokens[-1 if self.peek() == "*" else -3 :]
+            return f"{base}_star"
         exponent = self.argument(depth)
+        if re.fullmatch(r"\(\(\w+\)\)|\(?[A-Z]\w*\)?", exponent) and base != "e":
+            raise ModelError(f"{base}^{exponent} is ambiguous: write a label as a subscript")
         if base == "e" and not re.fullmatch(r"\(?[\d.]+\)?", exponent):
             return f"Euler({exponent})"
         return f"{base}^{exponent}"

@@ -44,6 +44,7 @@ def spell(name: str) -> str:
 
 
 _DERIVATIVES = [
+    r"d([A-Z]\w*?)_?dt",
     r"d\s*(.+?)\s*/\s*d\s*t",
     r"d\s*/\s*d\s*t\s*(.+)",
     r"\\[dt]?frac\s*\{\s*d\s*(.+)\}\s*\{\s*d\s*t\s*\}",
@@ -56,7 +57,9 @@ _DERIVATIVES = [
 
 def differentiated(left_side: str) -> str:
     """The S of dS/dt, S' and their like. Anything else stays as it is."""
-    text = re.sub(r"\\(?:mathrm|text|rm)\s*\{?\s*d\}?|\\partial|∂", "d", left_side[:200])
+    text = re.sub(
+        r"\{\\rm\s*d\}|\\(?:mathrm|text|rm)\s*\{?\s*d\}?|\\partial|∂", "d", left_side[:200]
+    )
     text = unicodedata.normalize("NFD", text).strip(" $")
     for pattern in _DERIVATIVES:
         if (found := re.fullmatch(pattern, text)) and (name := "".join(found.groups()).strip()):

@@ -15,7 +15,7 @@ from .typesetting import BySymbol, Equations
 def in_proportions(system: System) -> System:
     """With x = X/N, dx/dt = f(x) - x g(x), where g is the population's growth per head."""
     reading = read(system)
-    people = {x for p in reading.populations for x in (*p.members, *p.sinks[:1])}
+    people = {x for p in reading.populations for x in (*p.members, *p.sink)}
     whole = [x for x in system.states if x in people or not system.infected]
     total = sp.Add(*whole)
     for size in reading.size_parameters[:1] or {sp.Symbol("N")} & {*sp.symbols(system.parameters)}:

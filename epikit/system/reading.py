@@ -15,6 +15,7 @@ from ..errors import ModelError
 from . import transfers
 from .equations import System
 from .graphs import connected, reachable
+from .names import as_product
 from .parser import TIME
 from .rational import NotRational, factor, is_zero, sign
 from .remainders import with_remainders
@@ -33,8 +34,12 @@ class Population:
     """Where its people are before any infection. More than one leaves the split open."""
     recovered: Symbols
     """Those who have had the infection for good."""
-    sinks: Symbols
-    """Tallies that could each be its recovered, since every infection ends there."""
+    sinks: tuple[Symbols, ...]
+    """The tallies that hold its recovered: one set, or several of which any could."""
+
+    @property
+    def sink(self) -> Symbols:
+        return self.sinks[0] if self.sinks else ()
 
 
 class Reading:
@@ -80,9 +85,12 @@ class Reading:
                 rate = sp.factor_terms(total(coefficient)) * shape
                 found[x] += rate.xreplace(self.remainders)
         if all(rate == 0 for rate in found.values()):
+            known = [*system.compartments, *(p for p in system.parameters if len(p) == 1)]
+            products = filter(None, (as_product(p, known) for p in system.parameters))
+            hint = "".join(f". If it is a product, write {product}" for product in products)
             raise ModelError(
                 f"nothing flows from an uninfected compartment into {', '.join(system.infected)}: "
-                "check `infected`, look for a negative rate, or give `new_infections`"
+                "check `infected`, look for a negative rate, or give `new_infections`" + hint
             )
         return BySymbol(found)
 
@@ -141,12 +149,27 @@ class Reading:
             for x in healthy
             if x in after and x not in uninfected and onward[x].isdisjoint(exposed)
         ]
-        ends_there = after <= {*self.sick, *recovered}
-        loss = sp.Add(*(self._explicit[0][x] for x in members))
-        sinks = [x for x in self.tallies if ends_there and _cancels(loss, self._explicit[0][x])]
-        # Algebra cannot tell SIR from SI with a count of deaths. The field's names can.
-        sinks = [x for x in sinks if not re.search("^[cd]|tally|total", x.name, re.I)]
-        return Population(members, tuple(entries), tuple(recovered), tuple(sinks))
+        ill = {*self.sick, *recovered} & set(members)
+        sinks = self._sinks(members, ill, ends_there=after <= ill)
+        return Population(members, tuple(entries), tuple(recovered), sinks)
+
+    def _sinks(
+        self, members: Symbols, ill: set[sp.Symbol], ends_there: bool
+    ) -> tuple[Symbols, ...]:
+        """Algebra cannot tell SIR from SI with a count of deaths. The field's names can."""
+        rates = self._explicit[0]
+        fed = [x for x in self.tallies if rates[x] != 0 and emptied(rates[x], ill) == 0]
+        fed = [x for x in fed if not re.search("^[cd]|cum|tally|total", x.name, re.I)]
+        named = [x for x in fed if re.match("r(ec|em|[^a-z]|.?$)", x.name, re.I)]
+        loss = sp.Add(*(rates[x] for x in members))
+        if named and not _cancels(loss, sp.S.Zero):
+            return (tuple(named),)
+        return tuple((x,) for x in fed if ends_there and _cancels(loss, rates[x]))
+
+    @cached_property
+    def touched(self) -> Symbols:
+        """The compartments that are empty before any infection."""
+        return (*self.sick, *(x for population in self.populations for x in population.recovered))
 
     def _is_protected(self, x: sp.Symbol, fresh: list[sp.Symbol]) -> bool:
         """Whether x is infected at a multiple of a fresh class's rate, as the recovered are."""
@@ -222,7 +245,7 @@ class Reading:
         sizes: dict[Population, sp.Expr] = {}
         for population in self.populations:
             everyone = sp.Add(*population.members)
-            whole = [everyone + sum(population.sinks[:k]) for k in (0, 1)]
+            whole = [everyone, everyone + sum(population.sink)]
             own = [s for s in system.where if system.expand(s) in whole]
             own += [
                 s for s in self.size_parameters if population.members in self._divided(s, groups)
@@ -255,10 +278,16 @@ class Reading:
         return None
 
     @cached_property
+    def eliminated(self) -> dict[sp.Symbol, sp.Expr]:
+        """The remainders that hold people, unlike a factor 1 - I/K."""
+        members = {x for population in self.populations for x in population.members}
+        return {x: form for x, form in self.remainders.items() if x in members}
+
+    @cached_property
     def region(self) -> list[sp.Expr]:
         """What must not be negative, beside the compartments."""
         rests = [z - sum(group) for z, group in self.total_variables.items()]
-        found = (form.xreplace(self.remainders) for form in [*self.remainders, *rests])
+        found = (form.xreplace(self.remainders) for form in [*self.eliminated, *rests])
         return [form for form in dict.fromkeys(map(sp.expand_mul, found)) if form != 0]
 
 
@@ -281,7 +310,7 @@ def _tallies(system: System) -> Symbols:
 
 def _cancels(a: sp.Expr, b: sp.Expr) -> bool:
     try:
-        return b != 0 and is_zero(sp.expand_mul(a + b))
+        return is_zero(sp.expand_mul(a + b))
     except NotRational:
         return False
 

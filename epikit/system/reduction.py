@@ -6,7 +6,6 @@ from functools import lru_cache
 import sympy as sp
 
 from .equations import System
-from .reading import read
 from .terms import emptied
 from .typesetting import BySymbol, Equations
 
@@ -71,11 +70,10 @@ def without_empty_groups(system: System, zeros: frozenset[str]) -> System:
 
 
 @lru_cache(maxsize=64)
-def without_tallies(system: System) -> System:
-    """In our own symbols, too."""
-    live = read(system).live
-    if len(live) == len(system.states):
-        return replace(system, users_own={}) if system.users_own else system
-    written = Equations({x: system.written[x] for x in live})
-    kept = tuple(map(sp.Symbol, system.parameters))
-    return replace(system, written=written, stated_flows=None, also_uses=kept, users_own={})
+def held_on_simplices(system: System, groups: tuple[tuple[sp.Symbol, ...], ...]) -> System:
+    """Off their simplex shares can run away, from a rounding error. On it, this changes nothing."""
+    rates = dict(system.equations)
+    for group in groups:
+        drift = sp.Add(*(rates[x] for x in group)) / sp.Add(*group)
+        rates |= {x: rates[x] - drift * x for x in group}
+    return _rewritten(system, rates)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import sympy as sp
 
 from .equations import System
-from .rational import factor
+from .rational import factor, sign
 from .terms import multiplied_out, split_terms, total
 
 Rates = dict[sp.Symbol, sp.Expr]
@@ -21,8 +21,8 @@ def with_remainders(system: System, live: Collection[sp.Symbol]) -> tuple[Rates,
         if not formula.args or formula.free_symbols.isdisjoint(sick):
             return formula
         if formula.is_Add and (found := _as_remainder(formula, states, sick)):
-            scale, form = found
-            return scale * symbols.setdefault(form, sp.Symbol(f"rest {len(symbols)}"))
+            scale, form, beside = found
+            return scale * (symbols.setdefault(form, sp.Symbol(f"rest {len(symbols)}")) + beside)
         is_algebra = formula.is_Add or formula.is_Mul or formula.is_Pow
         return formula.func(*map(named, formula.args)) if is_algebra else formula
 
@@ -37,25 +37,23 @@ def with_remainders(system: System, live: Collection[sp.Symbol]) -> tuple[Rates,
 
 def _as_remainder(
     formula: sp.Expr, states: set[sp.Symbol], sick: set[sp.Symbol]
-) -> tuple[sp.Expr, sp.Expr] | None:
-    """c and N - I - R, if the formula is their product. N may be a variable."""
-    if not any(term.could_extract_minus_sign() for term in formula.args):
-        return None
-    if any(len(term.free_symbols & states) > 1 for term in multiplied_out(formula)):
+) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+    """c, N - I - V and k V, for a formula such as c (N - I - (1 - k) V). N may be a variable."""
+    terms = multiplied_out(formula)
+    if any(len(term.free_symbols & states) > 1 for term in terms):
         return None
     columns = split_terms({sp.S.One: formula}, states)
     slopes = {shape: total(column[sp.S.One]) for shape, column in columns.items()}
     if not set(slopes) <= {*states, sp.S.One} or sick.isdisjoint(slopes):
         return None
-    scale = -slopes[min(sick & set(slopes), key=str)]
-    tops = {shape: slope for shape, slope in slopes.items() if shape == 1 or slope != -scale}
-    if len(tops) != 1 or not sick.isdisjoint(tops):
+    scale = -min((slopes[x] for x in sick & set(slopes)), key=sp.default_sort_key)
+    slopes = {shape: sp.expand_mul(factor(slope / scale)) for shape, slope in slopes.items()}
+    members = [x for x in slopes if x != 1 and -1 <= slopes[x].as_coeff_Add()[0] < 0]
+    tops = [sp.S.One] if 1 in slopes else [x for x in slopes if x not in sick and slopes[x] == 1]
+    if len(tops) != 1 or sign(slopes[tops[0]]) == -1:
         return None
-    ((top, slope),) = tops.items()
-    level = factor(slope / scale)
-    if level.could_extract_minus_sign() or (top != 1 and level != 1):
-        return None
-    return scale, level * top - sp.Add(*(x for x in slopes if x != top))
+    form = slopes.pop(tops[0]) * tops[0] - sp.Add(*members)
+    return scale, form, sp.Add(*((slope + int(x in members)) * x for x, slope in slopes.items()))
 
 
 def _regrouped(x: sp.Symbol, rate: sp.Expr, states: set[sp.Symbol]) -> sp.Expr:

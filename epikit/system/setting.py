@@ -14,7 +14,8 @@ import sympy as sp
 from ..errors import ModelError, ModelWarning, at_place
 from . import names, parser
 from .equations import System
-from .reduction import shares, switched_off, without_empty_groups
+from .reading import read
+from .reduction import held_on_simplices, shares, switched_off, without_empty_groups
 
 Events = Mapping[float, Mapping[sp.Symbol, sp.Expr]]
 
@@ -47,6 +48,18 @@ class Setting:
         zeros = frozenset(name for name, value in values.items() if value == 0)
         ones = frozenset(name for name, value in values.items() if value == 1)
         return switched_off(self.system, zeros, ones and ones & shares(self.system))
+
+    @cached_property
+    def running(self) -> System:
+        """The system to integrate."""
+        reading, start = read(self.system), self.initial or {}
+        groups = tuple(
+            p.members
+            for p in reading.populations
+            if (level := reading.simplex(p.members)) and not self.system.proportions
+            if math.isclose(sum(start.get(x.name, 0) for x in p.members), level, rel_tol=1e-12)
+        )
+        return held_on_simplices(self.system, groups) if groups else self.system
 
     def require_still_empty(self, changed: Iterable[str]) -> None:
         for name in changed if self.has_empty_group else ():

@@ -34,6 +34,8 @@ def _tex_word(word: str) -> str:
         return "o" if word == "omicron" else "\\" + word
     if len(word) <= 1 or word.isdigit():
         return word
+    if re.fullmatch(r"[A-Z]([a-zA-Z]|\d+)", word):
+        return tex(word)
     return r"\mathrm{" + re.sub(r"\W", "", word).replace("_", r"\_") + "}"
 
 

@@ -39,6 +39,17 @@ DEATHS = Q(
      {"S": 900, "I": 10, "N": 1000}, 2, "b/(g + d)"),
     (Q(SIR | {"I": "b*S*I/N - (g + d)*I", "D": "d*I"}, ["I"]), RATES | {"d": 0.05, "N": 1000},
      {"S": 900, "I": 10, "R": 90, "D": 7}, 2, "b/(g + d)"),
+    (Q({"H": "(b*H + c*L)*(n - H) - H", "L": "(c*H + L)*(1 - n - L) - L"}, ["H", "L"]),
+     {"b": 10, "c": 1, "n": 0.2}, {"H": 0.01}, 1.4 + 0.52**0.5, None),
+    (Q({"I": "b*(N - I - (1-k)*V)*I/N - g*I", "V": "f*(N-I-V) - k*b*V*I/N - w*V"}, ["I"]),
+     RATES | {"k": 0.2, "f": 0.02, "w": 0.03, "N": 9}, None, 2.04, "b*(w + k*f)/(g*(w + f))"),
+    (F("S->I: b*S*I; I->R: g*I; I->D: d*I", ["I"]), RATES | {"d": 0.05},
+     {"S": 0.5, "I": 0.1, "R": 0.4, "D": 0.05}, 2, "b*N/(g + d)"),
+    (F("S->I: b*S*I/N; I->H: h*I; I->R: g*I; H->R: k*H", ["I"]), RATES | {"h": 0.02, "k": 1, "N": 1000},
+     {"S": 800, "I": 100, "H": 50, "R": 50}, 2.5, "b/(g + h)"),
+    (Q({"S": "-b*S*I/N", "I": "b*S*I/N - g*I"}, ["I"]), RATES | {"N": 1000}, {"S": 900, "I": 10}, 3, "b/g"),
+    (Q({"T": "-b*T*I - f*T*F + r*R", "R": "f*T*F - r*R", "I": "b*T*I - g*I", "F": "q*I - F"}, ["I"]),
+     RATES | {"f": 1, "r": 1, "q": 1}, {"T": 1}, 3, "b*N/g"),
     (F("S->I: b*S*I/pop; I->R: g*I", ["I"]), RATES | {"pop": 50}, None, 3, "b/g"),
     (F("T->I: b*T*V; I->: d*I; ->V: N*d*I; V->: c*V", ["I", "V"]),
      {"b": 1e-6, "d": 1, "N": 100, "c": 10}, {"T": 1e6, "V": 1e3}, 10, "b*N*N_T/c"),
@@ -104,6 +115,8 @@ def test_shares_stay_on_their_simplex():
     scenario = Q(rates, ["i"]).at({"b": 0.01, "k": 1, "a": 0.2, "g": 0.1})
     _, point = scenario.equilibria()
     assert point.state.sum() == pytest.approx(1) and point.stable
+    run = scenario.replace({"a": 0.8, "k": 3}, {"s": 0.9, "i": 0.1}).simulate([1e4])
+    assert run.to_numpy().sum() == pytest.approx(1)
 
 
 def test_shares_leave_out_a_tally():
@@ -150,3 +163,10 @@ def test_dilution_infects_nobody():
     flows = "->S: b*N; S->E: k*S*I/N; E->I: s*E; I->: d*I; S->: m*S; E->: m*E; I->: m*I"
     model = F(flows, ["E", "I"], where={"N": "S + E + I"}).in_proportions()
     assert same(model.r0(), "k*s/((s + b)*(d + b))")
+
+
+def test_a_group_may_start_empty_and_fill():
+    model = F("->C: 1; C->S: C; S->I: b*S*I/N; I->S: g*I; S->: S/10", ["I"], where={"N": "S + I"})
+    scenario = model.at(RATES, {"C": 1})
+    assert scenario.r0() == pytest.approx(3)
+    assert scenario.simulate([10])["S"].iloc[0] == pytest.approx(10 * (1 - np.exp(-1)))

@@ -63,6 +63,8 @@ def anchors(path):
 def test_a_page_is_whole_and_fits_any_screen(visit, name):
     page = visit(address(name))
     page.evaluate("document.querySelectorAll('article details').forEach((d) => (d.open = true))")
+    page.wait_for_function("!document.querySelector('.later')")
+    page.evaluate("new Promise((done) => setTimeout(() => done(window.MathJax?.startup?.promise)))")
     assert not page.locator("mjx-merror, mjx-mtext[style*=red]").count()
     assert not RAW_MARKUP.findall(page.evaluate(PROSE))
 
@@ -143,3 +145,9 @@ def test_the_phone_menu_opens(visit):
     page.set_viewport_size({"width": 390, "height": 800})
     page.locator(".primary-toggle:visible").first.click()
     expect(page.locator(".bd-sidebar-primary").get_by_text("Scorecard")).to_be_in_viewport()
+
+
+def test_an_entry_in_the_table_of_theorems_opens_its_proof(visit):
+    page = visit(address("book/theorems"))
+    page.locator("a[href='#sirs-endemic-global']").click()
+    expect(page.locator("#sirs-endemic-global mjx-container").first).to_be_in_viewport()

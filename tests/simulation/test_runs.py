@@ -143,6 +143,7 @@ def test_a_peak_is_found_on_any_time_scale(years):
     [
         pd.date_range("2020-03-01", periods=3),
         pd.date_range("2020-03-28", periods=3, tz="Europe/London"),
+        pd.period_range("2020-03-01", periods=3),
         pd.Series(pd.date_range("2020-03-01", periods=3), [5, 6, 7]),
         np.arange("2020-03-01", "2020-03-04", dtype="datetime64[D]"),
         [datetime.date(2020, 3, day) for day in (1, 2, 3)],
@@ -158,7 +159,7 @@ def test_dates_and_spans_are_times(times):
     assert (
         OUTBREAK.ensemble(pd.DataFrame({"beta": [0.3]}), times)[0, :, 1].values.tolist() == expected
     )
-    stopped = OUTBREAK.simulate(times, changes={list(times)[1]: {"beta": 0}})
+    stopped = OUTBREAK.simulate(times, changes={run.index[1]: {"beta": 0}})
     assert stopped["I"].iloc[2] == pytest.approx(12.1716 * np.exp(-0.1), abs=1e-4)
 
 

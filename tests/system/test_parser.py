@@ -43,6 +43,9 @@ ALIGN = r"""
         {S.diff(): -BETA * S * I / N, I.diff(): BETA * S * I / N - GAMMA * I, R.diff(): GAMMA * I},
         "dS/dt = -beta*S*I/N\ndI/dt = beta*S*I/N\n  - gamma*I\nR' = gamma*I",
         ALIGN,
+        r"\begin{cases} \frac{{\rm d}S}{{\rm d}t} = -\beta SI/N \\ I' = \beta SI/N - \gamma I \\"
+        r"R' = \gamma I \end{cases}",
+        "dSdt = -beta*S*I/N  # a comment\ndIdt = beta*S*I/N - gamma*I\ndR_dt = gamma*I",
     ],
 )
 def test_equations_as_a_paper_prints_them(equations):
@@ -74,6 +77,7 @@ def test_abbreviations_come_in_any_order():
         ("1 + cos(2*pi*t/365)", {}, 365),
         ("sin(w*t)^2", {"w": "2*π/365"}, 182.5),
         ("exp(-(t - 50)^2/2)/sqrt(2*pi)", {}, 1),
+        ("5*(abs(t - 50) < 0.05)", {}, 0.5),
         ("min(t, 65)", {}, 65**2 / 2 + 65 * 300),
         ("max(0, t - 355, 2*(t - 400))", {}, 50),
         ("abs(t - 65)", {}, (65**2 + 300**2) / 2),
@@ -118,6 +122,7 @@ def test_a_flattened_exponent_is_refused(value):
         (r"1/\mu S", "ambiguous"),
         (r"\lambda(I) S", "ambiguous"),
         (r"e S e^{-\mu}", "ambiguous"),
+        (r"\beta^{(1)} S", "label"),
         (r"\sum_j S_j", r"\\sum is not supported"),
         (r"\cos 2\pi t", "brackets"),
         ("piecewise(1, t < 3)", "otherwise"),

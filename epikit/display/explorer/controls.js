@@ -22,7 +22,10 @@ function mount(key, spec, functions, formulas, formulaFor) {
   const parameters = () => model.parameters.map((name) => values.get(name));
   // A formula for R0 is known to hold only while the same rates are 0 and the same shares are 1.
   const switches = () => model.parameters.map((name) => values.get(name) === 0 ? 1 : values.get(name) === 1 && model.shares.includes(name) ? 2 : 0);
-  const currentR0 = () => formulas[formulaFor[spec.presets.indexOf(preset)][switches().join("")]]?.(parameters()) ?? NaN;
+  const currentR0 = () => {
+    const table = Object.entries(formulaFor[spec.presets.indexOf(preset)]), now = switches().join("");
+    return formulas[table.find(([pattern]) => new RegExp(pattern).test(now))?.[1]]?.(parameters()) ?? NaN;
+  };
   const allowed = (name, value) => Number.isFinite(value) && value >= 0 && (value <= 1 || !model.fractions.includes(name));
 
   // A query holds only what differs from the page as it was built.

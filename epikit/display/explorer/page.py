@@ -20,8 +20,10 @@ from ...scenario import Scenario
 from ...system import typesetting
 from ...system.compiled import compile_system
 from ...system.equations import System
+from ...system.reading import read
 from ...system.reduction import shares
 from ...system.setting import Setting
+from ...system.terms import emptied
 from .. import palette
 from .sliders import UNFOLDED, sliders, watched
 
@@ -111,8 +113,8 @@ def _threshold(setting: Setting) -> dict[str, list[str]]:
     system, found = setting.system, defaultdict[str, list[str]](list)
     is_share = np.isin(system.parameters, list(shares(system)))
     switched = (setting.p == 0) | ((setting.p == 1) & is_share)
-    trials = [setting.p]
-    for place in range(len(setting.p)):
+    trials, deciding = [setting.p], np.isin(system.parameters, _deciding(setting))
+    for place in np.flatnonzero(deciding):
         for value in [0.37] if switched[place] else [0.0, 1.0][: 1 + is_share[place]]:
             trials.append(np.where(np.arange(len(setting.p)) == place, value, setting.p))
     for p in trials:
@@ -125,9 +127,19 @@ def _threshold(setting: Setting) -> dict[str, list[str]]:
                     start = dict(zip(system.states, numeric.outset.x.tolist(), strict=True))
                     (code,) = _code(system, [r0_from_outset(reduced)], start)
                     marks = (p == 0) + 2 * ((p == 1) & is_share)
-                    found[code].append("".join(map(str, marks)))
+                    found[code].append("".join(np.where(deciding, marks.astype(str), ".")))
                     break
     return found
+
+
+def _deciding(setting: Setting) -> list[str]:
+    """The parameters that can change where the model settles: in a closed population, any."""
+    system, reading = setting.system, read(setting.system)
+    with suppress(ModelError):
+        if setting.acting is system and not len(Linearisation(setting).conserved):
+            calm = sp.Tuple(*(emptied(system.equations[x], reading.sick) for x in reading.live))
+            return list(map(str, calm.free_symbols))
+    return list(system.parameters)
 
 
 def _code(system: System, formulas: Sequence[Any], start: Any = None) -> list[str]:

@@ -1,0 +1,156 @@
+"""What a statement is about: the equations, and the feasible region of the model's reading."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from ..analysis.outset import general_start, open_classes
+from ..analysis.symbolic_equilibria import disease_free_equilibrium
+from ..system.conservation import conservation
+from ..system.equations import System
+from ..system.graphs import reachable
+from ..system.rational import factor, is_zero, sign
+from ..system.reading import read, unused
+from .checker.algebra import Invalid
+from .checker.dynamics import Dynamics
+from .checker.theorems import Checker, Problem
+
+_MAX_REDUCTIONS = 9
+
+Steps = list[tuple[Any, ...]]
+
+
+class NotFound(Exception):
+    """A method does not apply, or did not succeed. The message says why."""
+
+
+def pose(system: System) -> Problem:
+    reading = read(system)
+    f = {x: system.equations[x] for x in reading.live}
+    free = {x: disease_free_equilibrium(system, general_start(system))[x] for x in f}
+    found = conservation(reading, reading.live, True).totals()
+    totals = [sp.Add(*(w * (x - free[x]) for x, w in weights.items())) for weights in found]
+    region = list(f)
+    for members in (population.members for population in reading.populations):
+        region += [reading.remainders[x] for x in members if x in reading.remainders]
+        # A population that only loses people stays under the size that it starts with.
+        if (
+            set(members) <= set(f)
+            and sign(sum(map(f.__getitem__, members)), system.fractions) == -1
+        ):
+            region.append(sp.Add(*(free[x] - x for x in members)))
+    for z, group in reading.total_variables.items():
+        if set(group) <= set(f):
+            rest, rate = z - sum(group), f[z] - sum(f[x] for x in group)
+            if not is_zero(rate.xreplace({z: sum(group)})):
+                region.append(rest)
+            elif not is_zero(rate):
+                totals.append(rest)
+    # A size is written as the sum of its classes, so that each of them is positive.
+    sizes = {}
+    for population, size in reading.sizes.items():
+        classes = [s for x, s in open_classes(system).items() if x in population.members]
+        if sp.Tuple(*free.values()).has(*classes):
+            first = next(x for x in population.entries if x not in open_classes(system))
+            sizes[size] = unused(f"{first}_0", set(system.parameters)) + sum(classes)
+    sizes = {size: value for size, value in sizes.items() if size.is_Symbol}
+    f, gains, free = (
+        {x: v.xreplace(sizes) for x, v in d.items()} for d in (f, reading.new_infections, free)
+    )
+    region, totals = ([form.xreplace(sizes) for form in forms] for forms in (region, totals))
+    fractions = list(map(sp.Symbol, system.fractions))
+    return Problem(f, gains, fractions, free, list(dict.fromkeys(region)), totals)
+
+
+class Task:
+    """A problem, in the coordinates that the search works in."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.reading, self.problem = system, read(system), pose(system)
+        self.taken = {*system.compartments, *system.parameters, *map(str, system.where)}
+        eliminated, gone = [], dict[sp.Symbol, sp.Expr]()
+        for form in self.problem.totals:
+            form = sp.expand_mul(form.xreplace(gone))
+            if not (choices := self._eliminable(form.free_symbols & set(self.problem.f))):
+                raise NotFound("a conserved total holds only the infected")
+            eliminated.append(choices[0])
+            root = {choices[0]: choices[0] - form / form.diff(choices[0])}
+            gone = {x: value.xreplace(root) for x, value in gone.items()} | root
+        swapped = [
+            (z, self.new_name("R"), sp.expand_mul(form.xreplace(gone)))
+            for z in self.reading.total_variables
+            for form in self.problem.region
+            if z not in gone and form != z and form.diff(z) == 1
+        ]
+        self.coordinates = {"eliminated": eliminated, "swapped": swapped}
+        self.checker = Checker(self.problem, self.coordinates)
+        self.base, self.a, self.sick = self.checker.base, self.checker.a, self.checker.sick
+
+    def new_name(self, wanted: str) -> sp.Symbol:
+        self.taken.add((symbol := unused(wanted, self.taken)).name)
+        return symbol
+
+    def _eliminable(self, states: Any) -> list[sp.Symbol]:
+        """A variable for the total first, then the recovered, and last those at risk."""
+        reading = self.reading
+        healthy = [x for x in reversed(reading.live) if x in states and x not in reading.sick]
+        healthy += sorted(set(states) - set(reading.live), key=str)
+        return sorted(
+            healthy, key=lambda x: (x not in reading.total_variables, x in reading.at_risk)
+        )
+
+    @cached_property
+    def populations(self) -> list[list[sp.Symbol]]:
+        """The coordinates of each."""
+        rests = {self.reading.total_variables[z]: new for z, new, _ in self.coordinates["swapped"]}
+        groups = ([*p.members, rests.get(p.members)] for p in self.reading.populations)
+        return [found for g in groups if (found := [x for x in g if x in self.base.states])]
+
+    @cached_property
+    def _choices(self) -> list[list[Steps]]:
+        """For each population, the ways to describe it."""
+        base, found = self.base, []
+        for members in self.populations:
+            ways: list[Steps] = [[]]
+            change = factor(base.rate(sum(members)))
+            level = (
+                factor(sum(members) - change / change.diff(members[0]))
+                if change.has(members[0])
+                else sp.nan
+            )
+            if base.constant(level) and level is not sp.nan and len(members) > 1:
+                ways += [[("limit", x, sum(members) - level)] for x in self._eliminable(members)]
+            for rest in (form for form in base.rests.values() if form.has(*members)):
+                gone = [x for x, value in base.gone.items() if is_zero(value - rest)]
+                name = gone[0] if gone else self.new_name("X")
+                ways += [
+                    [("swap", x, name, rest)] for x in self._eliminable(members) if rest.has(x)
+                ]
+            if len(pool := [x for x in members if x in self.reading.at_risk]) > 1:
+                ways.append([("swap", pool[0], self.new_name("S"), sum(pool))])
+            found.append(ways)
+        return found
+
+    def reductions(self, followers: bool = True) -> Iterator[tuple[Steps, Dynamics]]:
+        """Smaller systems with the same attractor."""
+        combinations = sorted(
+            itertools.islice(itertools.product(*self._choices), 200), key=lambda c: sum(map(len, c))
+        )
+        for combination in combinations[:_MAX_REDUCTIONS]:
+            steps = [step for way in combination for step in way]
+            with suppress(Invalid):
+                flow = self.base.reduced(steps, ("limit", "swap"))
+                if followers and (idle := self._followers(flow)):
+                    with suppress(Invalid):
+                        flow, steps = flow.follow(*idle), [*steps, ("follow", *idle)]
+                yield steps, flow
+
+    def _followers(self, flow: Dynamics) -> list[sp.Symbol]:
+        """Those that no new infection depends on."""
+        reads = [(x, y) for x, rate in flow.f.items() for y in factor(rate).free_symbols]
+        needed = reachable([x for x, rate in self.problem.gains.items() if rate != 0], reads)
+        return [x for x in flow.states if x not in needed]
