@@ -1,15 +1,25 @@
-// What scrolls sideways must be reachable by keyboard.
-addEventListener("load", async () => {
-  await window.MathJax?.startup?.promise;
-  const mark = () => {
-    for (const box of document.querySelectorAll(".bd-article :is(.math, pre, .output, .highlight, :has(> table))")) {
-      if (box.scrollWidth > box.clientWidth) box.tabIndex = 0;
-    }
-  };
-  mark();
-  addEventListener("resize", mark);
-  document.addEventListener("toggle", mark, true);
-});
+// A formula that is a little too wide shrinks to fit. What still scrolls must be reachable by keyboard.
+const SMALLEST = 0.62;
+function fit() {
+  const formulas = [...document.querySelectorAll(".bd-article div.math")].filter((box) => box.offsetParent);
+  formulas.forEach((box) => (box.style.fontSize = ""));
+  const shares = formulas.map((box) => box.clientWidth / box.scrollWidth);
+  formulas.forEach((box, k) => shares[k] < 1 && (box.style.fontSize = `${Math.max(0.98 * shares[k], SMALLEST)}em`));
+  for (const box of document.querySelectorAll(".bd-article :is(.math, pre, .output, .highlight, :has(> table))")) {
+    if (box.scrollWidth > box.clientWidth) box.tabIndex = 0;
+  }
+}
+let fitting;
+function fitSoon() {
+  clearTimeout(fitting);
+  fitting = setTimeout(() => Promise.resolve(window.MathJax?.startup?.promise).then(fit), 30);
+}
+addEventListener("load", fitSoon);
+addEventListener("resize", fitSoon);
+document.addEventListener("toggle", ({ target }) => {
+  if (target.open && target.matches(".ek-solution")) target.querySelector("details.hide")?.setAttribute("open", "");
+  fitSoon();
+}, true);
 
 // A proof on the page of theorems opens when a link points to it, and is typeset when it opens.
 document.addEventListener("toggle", async ({ target }) => {
@@ -26,4 +36,4 @@ const openTarget = () => {
   target?.scrollIntoView();
 };
 addEventListener("hashchange", openTarget);
-addEventListener("load", () => location.hash && openTarget());
+addEventListener("load", () => location.hash && Promise.resolve(window.MathJax?.startup?.promise).then(openTarget));

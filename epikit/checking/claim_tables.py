@@ -17,7 +17,7 @@ from .scenarios import Scenarios
 VERDICT_COLOURS = dict(zip(VERDICTS, ("#00694d", "#0062a0", "#b04400", "#5c5c5c"), strict=True))
 VERDICT_MARKS = dict(zip(VERDICTS, "✓Δ✗?", strict=True))
 HEADER = ("Claim", "Printed", "Computed", "Verdict")
-_FOLD_AFTER = 45
+_FOLD_AFTER, _OPEN_ROWS = 30, 4
 
 
 def badge(verdict: str, count: int | None = None) -> str:
@@ -39,12 +39,20 @@ def value_text(claim: Claim, value: Any) -> str:
 
 
 def _ranking(listed: str) -> str:
-    return math(r",\ ".join(typesetting.tex(names.spell(name)) for name in listed.split(",")))
+    return ", ".join(math(typesetting.tex(names.spell(name))) for name in listed.split(","))
+
+
+def _typed(formula: str, kind: str) -> str:
+    """Typeset, a long formula could not wrap, and would be cut off."""
+    text = ";<br>".join(map(escape, formula.replace("**", "^").split(";")))
+    return f"<details><summary>{kind}</summary><code>{text}</code></details>"
 
 
 def _found(claim: Claim, finding: Finding) -> str:
     if claim.quantity == "ranking":
         return _ranking(str(finding.value))
+    if finding.tex and len(str(finding.value)) > _FOLD_AFTER:
+        return _typed(str(finding.value), "formula")
     return math(finding.tex) if finding.tex else escape(value_text(claim, finding.value))
 
 
@@ -56,15 +64,11 @@ def _printed(paper: Scenarios, claim: Claim) -> str:
         margin = "" if claim.tolerance is None else f" ± {claim.tolerance:g}"
         return escape(claim.printed + margin)
     matrix = printed_formulas.read_matrix(claim.printed, model, paper.abbreviations)
-    shown = math(
-        typesetting.latex(matrix)
-        if matrix.rows > 1
-        else r",\ ".join(map(typesetting.latex, matrix))
+    if len(claim.printed) > _FOLD_AFTER:
+        return _typed(claim.printed, "matrix" if matrix.rows > 1 else "formula")
+    return ", ".join(
+        math(typesetting.latex(part)) for part in (matrix if matrix.rows == 1 else [matrix])
     )
-    if len(claim.printed) <= _FOLD_AFTER:
-        return shown
-    kind = "matrix" if matrix.rows > 1 else "formula"
-    return f"<details><summary>{kind}</summary>{shown}</details>"
 
 
 def row(paper: Scenarios, outcome: Outcome, with_notes: bool = False, link: str = "") -> list[str]:
@@ -93,12 +97,14 @@ def _lines(outcomes: Sequence[Outcome]) -> str:
     )
 
 
+def _anchored(paper: Scenarios, outcome: Outcome, with_notes: bool = False) -> list[str]:
+    title, *rest = row(paper, outcome, with_notes)
+    return [f'<span id="claim-{html.escape(outcome.claim.id)}"></span>{title}', *rest]
+
+
 def show_outcomes(paper: Scenarios, outcomes: Sequence[Outcome]) -> None:
-    """The table that `Paper.check` shows. Each row can be linked to."""
-    rows = [row(paper, outcome) for outcome in outcomes]
-    for cells, outcome in zip(rows, outcomes, strict=True):
-        cells[0] = f'<span id="claim-{html.escape(outcome.claim.id)}"></span>{cells[0]}'
-    emit(_lines(outcomes), html=html_table(HEADER, rows))
+    """The table that `Paper.check` shows."""
+    emit(_lines(outcomes), html=html_table(HEADER, [_anchored(paper, o) for o in outcomes]))
 
 
 def show_summary(outcomes: Sequence[Outcome]) -> None:
@@ -111,11 +117,12 @@ def show_summary(outcomes: Sequence[Outcome]) -> None:
 
 
 def show_by_verdict(paper: Scenarios, outcomes: Sequence[Outcome]) -> None:
-    """What does not hold comes first. What holds is folded."""
-    parts = []
+    """What does not hold comes first. Past a few rows, the groups are folded."""
+    parts, room = [], _OPEN_ROWS
     for verdict in ("differs", "corrected", "uncheckable", "reproduced"):
-        if rows := [row(paper, o, with_notes=True) for o in outcomes if o.verdict == verdict]:
-            state = "" if verdict == "reproduced" else " open"
+        if rows := [_anchored(paper, o, with_notes=True) for o in outcomes if o.verdict == verdict]:
+            room -= len(rows)
+            state = " open" * (room >= 0)
             summary = f"<summary>{badge(verdict, len(rows))}</summary>"
             parts.append(f"<details{state}>{summary}{html_table(HEADER, rows)}</details>")
     emit(_lines(outcomes), html="\n".join(parts))

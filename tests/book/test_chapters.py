@@ -17,17 +17,7 @@ from epikit.checking.paper import SHELF
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("book/*.ipynb")])
 ASSIGNMENTS = sorted(ROOT.glob("notebooks/assignments/*.ipynb"))
-OUTLINE = [
-    "At a glance",
-    "Derivation",
-    "The reproduction number",
-    "The endemic point",
-    "Stability",
-    "Simulations",
-    "Sensitivity",
-    "What holds",
-    "Exercises",
-]
+PLUMBING = re.compile(r"check_equal|check_positive|\.check\(|\bassert\b|show_claims|show_summary")
 SHOWS = re.compile(r"^(print|ek\.(show|table|figure|explore)|\w+\.(check|show_\w+))\(", re.M)
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -77,20 +67,47 @@ def test_decimals_in_the_prose_come_from_an_output_or_a_paper_file(path):
         assert any(abs(n - written) < unit for n in numbers), written
 
 
-@pytest.mark.parametrize("key", ek.paper_keys())
-def test_every_claim_is_checked_once_by_its_chapter(key):
-    anchors = re.findall('id="claim-(.*?)"', shown(ROOT / f"notebooks/{key}.ipynb", "text/html"))
-    assert Counter(map(html.unescape, anchors)) == Counter(list(ek.load_paper(key).claims))
+def tags(cell):
+    return set(cell.metadata.get("tags", []))
 
 
 @pytest.mark.parametrize("key", ek.paper_keys())
-def test_a_chapter_follows_the_outline(key):
-    path = ROOT / f"notebooks/{key}.ipynb"
-    prose = "\n".join(cell.source for cell in cells(path, "markdown"))
-    assert re.findall("^## (.*)", prose, re.M) == OUTLINE
-    solutions = [c for c in cells(path, "code") if "solution" in c.metadata.get("tags", [])]
-    assert len(solutions) >= 4
-    assert all("hide-cell" in cell.metadata.tags for cell in solutions)
+def test_every_claim_is_checked_once_by_its_chapter_and_listed_once(key):
+    code, claims = (
+        cells(ROOT / f"notebooks/{key}.ipynb", "code"),
+        Counter(list(ek.load_paper(key).claims)),
+    )
+    for is_check in (True, False):
+        outputs = [o for cell in code if ("check" in tags(cell)) == is_check for o in cell.outputs]
+        markup = "".join(output.get("data", {}).get("text/html", "") for output in outputs)
+        assert Counter(map(html.unescape, re.findall('id="claim-(.*?)"', markup))) == claims
+
+
+@every_notebook
+def test_no_plumbing_is_in_sight(path):
+    for cell in cells(path, "code"):
+        if tags(cell) & {"remove-cell", "remove-input"}:
+            assert cell.metadata.jupyter.source_hidden
+        else:
+            assert not PLUMBING.search(cell.source), cell.source
+        assert tags(cell) or len(cell.source.splitlines()) <= 22, cell.source
+
+
+@every_notebook
+def test_a_solution_has_reasoning_code_and_meaning(path):
+    kinds = [
+        tags(cell) & {"reasoning", "solution", "meaning"} for cell in nbformat.read(path, 4).cells
+    ]
+    found = [kind for own in kinds for kind in own]
+    assert found == ["reasoning", "solution", "meaning"] * max(len(found) // 3, 2)
+
+
+@pytest.mark.parametrize("key", ek.paper_keys())
+def test_a_chapter_opens_with_its_aims_and_ends_with_what_holds(key):
+    prose = "\n".join(cell.source for cell in cells(ROOT / f"notebooks/{key}.ipynb", "markdown"))
+    assert re.findall("^## (.*)", prose, re.M)[-2:] == ["What holds", "Exercises"]
+    assert "**You will be able to**" in prose and "**Read first:**" in prose
+    assert prose.count("<summary>Solution") >= 4 and f"sbml/{key}.xml" in prose
     assert f"notebooks/{key}" in (ROOT / "_toc.yml").read_text()
 
 

@@ -1,0 +1,59 @@
+"""The kinds of cell in a chapter. Each looks the same on the site and in JupyterLab."""
+
+from typing import Any
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell
+
+
+def _cell(make: Any, source: str, tags: list[str], **metadata: Any) -> NotebookNode:
+    return make(source, metadata=({"tags": tags} if tags else {}) | metadata)
+
+
+def _prompts(what: str) -> dict[str, str]:
+    return {"code_prompt_show": f"Show the {what}", "code_prompt_hide": f"Hide the {what}"}
+
+
+def _collapsed() -> dict[str, Any]:
+    return {"jupyter": {"source_hidden": True, "outputs_hidden": True}, "collapsed": True}
+
+
+def prose(source: str) -> NotebookNode:
+    return _cell(new_markdown_cell, source, [])
+
+
+def code(source: str) -> NotebookNode:
+    """What a student would want to type."""
+    return _cell(new_code_cell, source, [])
+
+
+def figure(source: str) -> NotebookNode:
+    """The code is folded, and what it shows is not."""
+    folded = {"jupyter": {"source_hidden": True}, "mystnb": _prompts("code")}
+    return _cell(new_code_cell, source, ["hide-input"], **folded)
+
+
+def result(source: str) -> NotebookNode:
+    """Only what it shows is on the site."""
+    return _cell(new_code_cell, source, ["remove-input"], jupyter={"source_hidden": True})
+
+
+def algebra(source: str) -> NotebookNode:
+    """Folded whole, and opened in the PDF."""
+    return _cell(new_code_cell, source, ["hide-cell"], mystnb=_prompts("algebra"), **_collapsed())
+
+
+def check(source: str) -> NotebookNode:
+    """Run by nbval, and not on the site."""
+    return _cell(new_code_cell, source, ["check", "remove-cell"], **_collapsed())
+
+
+def solution(reasoning: str, source: str, meaning: str) -> list[NotebookNode]:
+    """On the site one fold holds all three. JupyterLab folds each by itself."""
+    opening = f'<details class="ek-solution"><summary>Solution</summary>\n\n{reasoning}'
+    closing = f"**What it means.**\n{meaning}\n\n</details>"
+    return [
+        _cell(new_markdown_cell, opening, ["reasoning"]),
+        _cell(new_code_cell, source, ["solution", "hide-cell"], **_collapsed()),
+        _cell(new_markdown_cell, closing, ["meaning"], jupyter={"source_hidden": True}),
+    ]

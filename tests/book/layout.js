@@ -1,0 +1,23 @@
+// What a reader sees at this width: where things are, and what is cut off once all is unfolded.
+async () => {
+  const all = (selector) => [...document.querySelectorAll(`article :is(${selector})`)];
+  const seen = (node) => node.checkVisibility();
+  const box = (node) => node.getBoundingClientRect();
+  const verdicts = all(".ek-table").filter((t) => seen(t) && t.querySelector("tr").innerText.includes("Verdict"));
+  const height = document.documentElement.scrollHeight;
+  const found = {
+    height,
+    pictures: all("img").filter(seen).slice(0, 2).map((image) => Math.round(box(image).bottom + scrollY)),
+    verdicts: verdicts.reduce((sum, table) => sum + box(table).height, 0) / height,
+  };
+  const folds = all("details:not([open])");
+  folds.forEach((fold) => (fold.open = true));
+  await new Promise((done) => setTimeout(done, 300));
+  await window.MathJax?.startup?.promise;
+  fit();
+  const edge = box(document.querySelector("article")).right + 2;
+  found.cut = all("pre, .math, .output, .ek-table, table, .pst-scrollable-table-container")
+    .filter((node) => seen(node) && (node.scrollWidth > node.clientWidth + 2 && node.clientWidth || box(node).right > edge))
+    .map((node) => `${node.className} by ${node.scrollWidth - node.clientWidth}px: ${node.textContent.trim().slice(0, 70)}`);
+  return found;
+}
