@@ -7,11 +7,11 @@ parts:
       - file: book/scorecard
   - caption: Papers
     chapters:
-      - file: notebooks/rois2021
+      - file: notebooks/dewi2022
       - file: notebooks/manaqib2023
       - file: notebooks/syafitri2023
       - file: notebooks/hardianti2022
-      - file: notebooks/dewi2022
+      - file: notebooks/rois2021
   - caption: Beyond the papers
     chapters:
       - file: notebooks/parents

@@ -13,14 +13,18 @@ from sphinx.util.docutils import SphinxDirective
 import epikit as ek
 from epikit.checking import claim_tables
 from epikit.checking.claims import VERDICTS
+from epikit.display.explorer.page import explorer_html
 from epikit.display.output import escape, html_table
 from epikit.proofs.statements import POINTS, SCOPES
+from epikit.scenario import Labels, Note
 
 load = cache(ek.load_paper)
 
 
 def cite(paper: ek.Paper) -> str:
-    return f"{paper.authors[0].split()[-1]} et al. ({paper.year})" if paper.authors else paper.key
+    surnames = [author.split()[-1] for author in paper.authors]
+    who = f"{surnames[0]} et al." if len(surnames) > 2 else " and ".join(surnames)
+    return f"{who or paper.key} ({paper.year})"
 
 
 class PaperDirective(SphinxDirective):
@@ -44,28 +48,21 @@ def raw(markup: str) -> nodes.raw:
     return nodes.raw("", markup, format="html")
 
 
-class VerdictCounts(PaperDirective):
-    """A table of papers by verdict."""
-
-    def run(self) -> list[nodes.Node]:
-        rows, total = [], Counter[str]()
-        for paper in self.papers():
-            counts = Counter(outcome.verdict for outcome in paper.outcomes())
-            total += counts
-            link = f'<a href="{self.chapter(paper)}">{escape(cite(paper))}</a>'
-            rows.append([link, *(str(counts[verdict]) for verdict in VERDICTS)])
-        rows.append([f"All {total.total()} claims", *(f"<b>{total[v]}</b>" for v in VERDICTS)])
-        return [raw(html_table(["Paper", *map(claim_tables.badge, VERDICTS)], rows))]
-
-
 class VerdictPicture(PaperDirective):
     """One square for each claim."""
 
     def run(self) -> list[nodes.Node]:
-        rows = []
+        return [raw(self.picture())]
+
+    def link(self, paper: ek.Paper) -> str:
+        return f"#claims-of-{paper.key}"
+
+    def picture(self) -> str:
+        rows, total = [], Counter[str]()
         for paper in self.papers():
             outcomes = sorted(paper.outcomes(), key=lambda outcome: VERDICTS.index(outcome.verdict))
             counts = Counter(outcome.verdict for outcome in outcomes)
+            total += counts
             squares = "".join(
                 f'<span style="background:{claim_tables.VERDICT_COLOURS[o.verdict]}" '
                 f'title="{html.escape(o.claim.says)}">{claim_tables.VERDICT_MARKS[o.verdict]}</span>'
@@ -73,12 +70,37 @@ class VerdictPicture(PaperDirective):
             )
             summary = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
             rows.append(
-                f'<a href="#claims-of-{paper.key}">{escape(cite(paper))}</a>'
+                f'<a href="{self.link(paper)}">{escape(cite(paper))}</a>'
                 f'<div role="img" aria-label="{summary}">{squares}</div>'
             )
-        caption = f"One square for each claim: {' '.join(map(claim_tables.badge, VERDICTS))}"
+        badges = " ".join(claim_tables.badge(verdict, total[verdict]) for verdict in VERDICTS)
+        caption = f"One square for each of {total.total()} printed results: {badges}"
         picture = f'<div class="ek-squares">{"".join(rows)}</div>'
-        return [raw(f"<figure>{picture}<figcaption>{caption}</figcaption></figure>")]
+        return f"<figure>{picture}<figcaption>{caption}</figcaption></figure>"
+
+
+class Front(VerdictPicture):
+    """A live model, beside the verdicts."""
+
+    def link(self, paper: ek.Paper) -> str:
+        return self.chapter(paper)
+
+    def run(self) -> list[nodes.Node]:
+        flows = "S -> I : beta*S*I/N; I -> R : gamma*I"
+        model = ek.Model.from_flows(flows, ["I"], where={"N": "S + I + R"})
+        town = model.at({"beta": 0.3, "gamma": 0.1}, {"S": 990, "I": 10})
+        town.labels = Labels(
+            {"beta": Note("infection", "1/day"), "gamma": Note("recovery", "1/day")}
+        )
+        live = explorer_html(town, 160, model.compartments)
+        halves = {
+            "An epidemic in a town of 1000. Move a slider.": live,
+            "Do the papers' numbers hold?": self.picture(),
+        }
+        markup = "".join(
+            f"<div><p><b>{title}</b></p>{body}</div>" for title, body in halves.items()
+        )
+        return [raw(f'<div class="ek-front">{markup}</div>')]
 
 
 class Scorecard(PaperDirective):
@@ -139,7 +161,7 @@ class PaperList(PaperDirective):
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    app.add_directive("verdict-counts", VerdictCounts)
+    app.add_directive("front", Front)
     app.add_directive("verdict-picture", VerdictPicture)
     app.add_directive("scorecard", Scorecard)
     app.add_directive("theorems", Theorems)

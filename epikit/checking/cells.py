@@ -38,9 +38,9 @@ def result(source: str) -> NotebookNode:
     return _cell(new_code_cell, source, ["remove-input"], jupyter={"source_hidden": True})
 
 
-def algebra(source: str) -> NotebookNode:
+def algebra(source: str, what: str = "algebra") -> NotebookNode:
     """Folded whole, and opened in the PDF."""
-    return _cell(new_code_cell, source, ["hide-cell"], mystnb=_prompts("algebra"), **_collapsed())
+    return _cell(new_code_cell, source, ["hide-cell"], mystnb=_prompts(what), **_collapsed())
 
 
 def check(source: str) -> NotebookNode:

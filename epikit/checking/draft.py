@@ -10,12 +10,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell, new_notebook
-from nbformat.v4 import new_markdown_cell as prose
+from nbformat.v4 import new_notebook
 
 from ..errors import ModelError
 from ..proofs.proof import prove_stability
 from ..proofs.statements import POINTS, SCOPES
+from . import cells
+from .cells import prose
 from .notebook_runner import run_and_store
 from .paper import SHELF, Paper
 
@@ -44,22 +45,20 @@ def _no_threshold(paper: Paper) -> Iterator[NotebookNode]:
 
 
 def _code(*lines: str) -> NotebookNode:
-    return new_code_cell("\n".join(lines))
+    return cells.code("\n".join(lines))
 
 
 def _figure(plot: str, caption: str, alt: str) -> NotebookNode:
-    return _code(plot, "ek.figure(", f'    "{caption}",', f'    alt="{alt}",', ")")
+    return cells.figure(f'{plot}\nek.figure(\n    "{caption}",\n    alt="{alt}",\n)')
 
 
-def _exercise(number: int, question: str, *lines: str) -> list[NotebookNode]:
-    solution = _code("# Solution (click to open)", *lines)
-    solution.metadata.update(
-        tags=["solution", "hide-cell"],
-        jupyter={"source_hidden": True, "outputs_hidden": True},
-        collapsed=True,
-        mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"},
-    )
-    return [prose(f"**Exercise {number}.** {question}"), solution]
+def _exercise(
+    number: int, question: str, reasoning: str, source: str, meaning: str
+) -> list[NotebookNode]:
+    return [
+        prose(f"**Exercise {number}.** {question}"),
+        *cells.solution(reasoning, source, meaning),
+    ]
 
 
 def write_chapter(paper: Paper, source: Path, path: Path) -> None:
@@ -73,37 +72,50 @@ def write_chapter(paper: Paper, source: Path, path: Path) -> None:
     parts = [_threshold, _stability, _simulations, _sensitivity, _verdicts, _exercises]
     if _refusal(paper.scenario().r0):
         parts = [_no_threshold, _simulations, _verdicts, _exercise_on_a_run]
-    cells = [*_opening(paper, quoted), *(cell for part in parts for cell in part(paper))]
-    for place, cell in enumerate(cells):
+    drafted = [*_opening(paper, quoted), *(cell for part in parts for cell in part(paper))]
+    for place, cell in enumerate(drafted):
         cell.id = f"c{place}"
-    run_and_store(new_notebook(cells=cells, metadata={"kernelspec": _KERNEL}), path)
+    run_and_store(new_notebook(cells=drafted, metadata={"kernelspec": _KERNEL}), path)
 
 
 def _opening(paper: Paper, quoted_source: str) -> Iterator[NotebookNode]:
-    citation = _literal(
-        f"By {', '.join(paper.authors) or 'unnamed authors'} ({paper.year or 'no year'})."
-    )
-    yield prose(
-        f"# {_literal(paper.title)}\n\n## At a glance\n\n> {citation}\n\n"
-        "*To write: the paper's question, its model in a sentence, and the main finding.*"
-    )
+    authors, scenario = ", ".join(paper.authors) or "unnamed authors", paper.scenario()
+    citation = _literal(f"By {authors} ({paper.year or 'no year'}).")
+    yield prose(f"# {_literal(paper.title)}\n\n*To write: the paper's question.*\n\n> {citation}")
     yield _code(
         "import numpy as np",
         "import pandas as pd\n\nimport epikit as ek\n\nek.setup()",
         f"paper = ek.load_paper({quoted_source})",
-        "model, scenario = paper.model, paper.scenario()\npaper.show_summary()",
+        "model, scenario = paper.model, paper.scenario()",
     )
-    yield prose("## Derivation\n\n*To write: the assumptions, positivity and boundedness.*")
-    if len(paper.model.states) <= _LARGEST_DRAWN:
+    is_small, days = len(paper.model.states) <= _LARGEST_DRAWN, scenario.labels.days or 365
+    if is_small:
         yield _figure(
             "ek.plot_diagram(model)",
             "**The compartments.** A label is a rate per person. The infected have thick rims.",
             "Flow diagram of the equations below.",
         )
-    yield prose("Each compartment changes by what flows in, less what flows out.")
+    if not _why_no_run(paper):
+        shown = "" if is_small else f", model.infected[:{_LARGEST_DRAWN // 2}]"
+        yield _figure(
+            f"ek.plot_run(scenario.simulate(np.linspace(0, {days:g}, 501)){shown})",
+            "**A run at the paper's values.**",
+            "The compartments over time.",
+        )
+    yield prose(
+        "**What we find.** *To write: the main finding, and the one figure that shows it.*\n\n"
+        "**You will be able to** *(to write: what only this paper teaches).*\n\n"
+        "**Read first:** the book's methods, on next-generation matrices and stability.\n\n"
+        "## Derivation\n\n*To write: the assumptions.* Each compartment changes by what flows in, "
+        "less what flows out."
+    )
     yield _code("model.equations")
     yield prose("These are the paper's values.")
-    yield _code("paper.show_parameters()")
+    yield cells.result("paper.show_parameters()")
+
+
+def _why_no_run(paper: Paper) -> str:
+    return _refusal(lambda: paper.scenario().simulate([paper.scenario().labels.days or 365]))
 
 
 def _threshold(paper: Paper) -> Iterator[NotebookNode]:
@@ -117,21 +129,22 @@ def _threshold(paper: Paper) -> Iterator[NotebookNode]:
     else:
         yield _code("model.disease_free_equilibrium()")
         yield prose("$F$ holds the new infections, and $V$ all other moves of the infected.")
-        yield _code("F, V, K = model.next_generation()", "ek.show(F=F, V=V, K=K, R0=model.r0())")
+        yield cells.algebra("F, V, K = model.next_generation()\nek.show(F=F, V=V, K=K)")
+        yield _code("ek.show(R0=model.r0())")
     yield prose("*To write: what each factor means.* At the paper's values:")
     yield _code('print(f"R0 = {scenario.r0():.6g}")', "print(scenario.assumptions)")
     yield prose("## The endemic point")
     if cause := _refusal(model.endemic_equilibrium):
         yield prose(f"There is no closed form ({cause}), so we go on in numbers.")
     elif len(str(model.endemic_equilibrium())) < 3000:
-        yield _code("model.endemic_equilibrium()")
+        yield cells.algebra("model.endemic_equilibrium()")
     if cause := _refusal(paper.scenario().equilibria):
         yield prose(f"The equilibria cannot be listed: {cause}.")
         yield _code('points = {"The disease-free point": scenario.disease_free_equilibrium()}')
         return
     yield prose("These are the equilibria at the paper's values.")
     yield _code(
-        'points = {f"{k}. {p.kind}": p for k, p in enumerate(scenario.equilibria(), start=1)}',
+        'points = {f"{k + 1}. {p.kind}": p for k, p in enumerate(scenario.equilibria())}',
         "ek.table(pd.DataFrame({name: point.state for name, point in points.items()}))",
     )
 
@@ -146,11 +159,14 @@ def _stability(paper: Paper) -> Iterator[NotebookNode]:
     for point, scope in itertools.product(POINTS, SCOPES):
         recorded = paper.theorems.get((point, scope))
         if recorded and paper.decide(point, scope).status == recorded.status:
-            yield _code(f'paper.show_proof("{point}", "{scope}")')
+            yield cells.result(f'paper.show_proof("{point}", "{scope}", folded=True)')
         elif paper.model.depends_on_time:
             continue
         elif prove_stability(paper.model, point, scope, _PROOF_SECONDS).status != "undecided":
-            yield _code(f'ek.prove_stability(model, "{point}", "{scope}")')
+            yield cells.algebra(
+                f'ek.prove_stability(model, "{point}", "{scope}")',
+                f"{scope} stability of the {point} point",
+            )
         else:
             yield prose(
                 f"There is no proof of {scope} stability of the {point} point for all values."
@@ -158,23 +174,10 @@ def _stability(paper: Paper) -> Iterator[NotebookNode]:
 
 
 def _simulations(paper: Paper) -> Iterator[NotebookNode]:
-    if paper.scenario().initial is None:
-        yield prose("## Simulations\n\n*To write, once the paper file has a starting state.*")
-        return
-    days = paper.scenario().labels.days or 365
-    if cause := _refusal(lambda: paper.scenario().simulate([days])):
-        yield prose(f"## Simulations\n\nThe model does not run: {cause}.")
+    if cause := _why_no_run(paper):
+        yield prose(f"## Simulations\n\nThere is no run: {cause}.")
         return
     yield prose("## Simulations\n\n*To write: each figure of the paper, redrawn.*")
-    if len(paper.model.states) <= _LARGEST_DRAWN:
-        plot = "ek.plot_run(scenario.simulate(times))"
-    else:
-        plot = f"ek.plot_run(scenario.simulate(times), model.infected[:{_LARGEST_DRAWN // 2}])"
-    yield _figure(
-        f"times = np.linspace(0, {days:g}, 501)\n{plot}",
-        "**A run at the paper's values.**",
-        "The compartments over time.",
-    )
     if len(paper.model.states) <= _LARGEST_DRAWN:
         yield _code("ek.explore(scenario)")
 
@@ -191,28 +194,26 @@ def _sensitivity(paper: Paper) -> Iterator[NotebookNode]:
         "in a parameter. *To write: what they mean for policy.*"
     )
     yield _code(
-        'indices = scenario.sensitivity().round(9).sort_values(key=abs, kind="stable")[::-1]',
-        "ek.table(indices, 4)",
+        "indices = scenario.sensitivity().round(9)",
+        'indices = indices.sort_values(key=abs, kind="stable")[::-1]',
     )
     yield _figure(
         f"ek.plot_sensitivity(indices[:{_LARGEST_DRAWN}])",
         "**Sensitivity of $R_0$** at the paper's values.",
-        "Bar chart of the largest indices in the table above.",
+        "Bar chart of the largest indices.",
     )
 
 
 def _verdicts(paper: Paper) -> Iterator[NotebookNode]:
-    yield prose(
-        "## What holds\n\n*To write: move each check to its place in the story, and "
-        "end with `paper.show_claims()`.*"
-    )
+    yield prose("## What holds\n\n*To write: tell each mismatch in words, where it arises.*")
     if all(outcome.verdict == outcome.claim.verdict for outcome in paper.outcomes()):
-        yield _code('paper.check("*")' if paper.claims else "paper.show_summary()")
+        yield from [cells.check('paper.check("*")')] * bool(paper.claims)
+        yield cells.result("paper.show_claims()")
     else:
         yield prose(
             "*Some verdicts are not yet those on record. Record them, and take out `strict=False`.*"
         )
-        yield _code("paper.show_claims(strict=False)")
+        yield cells.result("paper.show_claims(strict=False)")
 
 
 def _exercise_on_a_run(paper: Paper) -> Iterator[NotebookNode]:
@@ -227,28 +228,43 @@ def _exercises(paper: Paper) -> Iterator[NotebookNode]:
     yield prose("## Exercises")
     yield from _exercise(
         1,
-        "Lower by a tenth the parameter with the largest index. How close is the "
-        "index's estimate of the new $R_0$?",
-        "name = indices.index[0]",
-        "exact = scenario.replace({name: 0.9 * scenario.values[name]}).r0()",
-        'print(f"exact {exact:.4g}, estimate {scenario.r0() * (1 - 0.1 * indices[name]):.4g}")',
+        "Lower by a tenth the parameter with the largest index. How close is the index's estimate "
+        "of the new $R_0$?",
+        "An index is a slope. So it predicts that $R_0$ falls by a tenth of the index, as a share. "
+        "The exact value comes from computing $R_0$ again.",
+        "name = indices.index[0]\n"
+        "exact = scenario.replace({name: 0.9 * scenario.values[name]}).r0()\n"
+        "estimate = scenario.r0() * (1 - 0.1 * indices[name])\n"
+        'print(f"exact {exact:.4g}, estimate {estimate:.4g}")',
+        "The two agree where $R_0$ is linear in the parameter. Any gap is the curve that a slope "
+        "misses.",
     )
     yield from _exercise(
         2,
         "Which parameters have no effect on $R_0$? Explain each from the equations.",
+        "$R_0$ follows a case only for as long as it can infect, and only at the disease-free "
+        "point. A rate that changes neither has the index 0.",
         'print(", ".join(indices.index[indices == 0]) or "None: all have an effect.")',
+        "Such a rate can still change the size of an outbreak, but not whether one can start.",
     )
     yield from _exercise(
         3,
         "How fast does a small outbreak grow or fade at first?",
-        "jacobian = scenario.jacobian(scenario.disease_free_equilibrium().state)",
-        "sick = list(model.infected)",
-        "rate = np.linalg.eigvals(jacobian.loc[sick, sick]).real.max()",
+        "While cases are few, the infected obey linear equations with the matrix $F - V$. Its "
+        "largest eigenvalue soon outgrows the others.",
+        "jacobian = scenario.jacobian(scenario.disease_free_equilibrium().state)\n"
+        "sick = list(model.infected)\n"
+        "rate = np.linalg.eigvals(jacobian.loc[sick, sick]).real.max()\n"
         'print(f"The largest eigenvalue of F - V is {rate:.4g}.")',
+        "It is positive exactly when $R_0 > 1$. Cases double, or halve, in a time of $\\ln 2$ over "
+        "its size.",
     )
     yield from _exercise(
         4,
         "By what share must all new infections be cut to bring $R_0$ down to 1?",
-        "# The cut scales F, and so R0.",
+        "Cutting them by a share $c$ multiplies $F$, and so $R_0$, by $1 - c$. That is 1 when $c = "
+        "1 - 1/R_0$.",
         'print(f"{max(1 - 1 / scenario.r0(), 0):.1%}")',
+        "A smaller cut slows an outbreak, and does not prevent one. If $R_0$ is below 1, none is "
+        "needed.",
     )

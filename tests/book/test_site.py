@@ -1,6 +1,7 @@
 """The built site, opened from file:// as a reader would."""
 
 import functools
+import json
 import math
 import re
 import subprocess
@@ -23,6 +24,7 @@ pytestmark = pytest.mark.browser
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
 # Contrast takes axe-core 10 s on a long page. All share one style sheet, and these use all of it.
 CONTRAST_PAGES = {"book/index", "book/methods", "book/teaching", "notebooks/dewi2022"}
+RELEASED = json.loads((ROOT / "tests/promises/fixtures/9ca16f6/anchors.json").read_text())
 RAW_MARKUP = re.compile(r"\\[a-zA-Z(\[]+|\$[^$\s]|```|:::|\{[a-z-]+\}`|\*\*\w|\]\(")
 PROSE = """() => {
   const copy = document.querySelector("article").cloneNode(true);
@@ -62,7 +64,16 @@ def anchors(path):
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_is_whole_and_fits_any_screen(visit, name):
     page = visit(address(name))
-    page.evaluate("document.querySelectorAll('article details').forEach((d) => (d.open = true))")
+    page.set_viewport_size({"width": 1280, "height": 900})
+    page.evaluate(
+        "Promise.all([...document.images].map((i) => ((i.loading = 'eager'), i.decode())))"
+    )
+    layout = page.evaluate(Path(__file__).with_name("layout.js").read_text("utf-8"))
+    assert not layout["cut"]
+    if name.startswith("notebooks/") or name == "book/methods":
+        assert len(layout["pictures"]) == 2 and max(layout["pictures"]) < 2 * 800
+        assert layout["verdicts"] < 0.08
+    assert set(RELEASED.get(name, [])) <= anchors(SITE / f"{name}.html")
     page.wait_for_function("!document.querySelector('.later')")
     page.evaluate("new Promise((done) => setTimeout(() => done(window.MathJax?.startup?.promise)))")
     assert not page.locator("mjx-merror, mjx-mtext[style*=red]").count()
@@ -151,3 +162,22 @@ def test_an_entry_in_the_table_of_theorems_opens_its_proof(visit):
     page = visit(address("book/theorems"))
     page.locator("a[href='#sirs-endemic-global']").click()
     expect(page.locator("#sirs-endemic-global mjx-container").first).to_be_in_viewport()
+
+
+def test_the_front_page_has_a_live_model_and_the_verdicts_in_one_screen(visit):
+    page = visit(address("book/index"))
+    page.set_viewport_size({"width": 1280, "height": 800})
+    expect(page.locator(".ek-front")).to_be_in_viewport(ratio=1)
+    expect(page.locator(".ek-r0")).to_have_text("3")
+    page.locator(".ek-explorer input[type=range]").first.press("End")
+    expect(page.locator(".ek-r0")).to_have_text("30")
+
+
+def test_a_link_to_a_claim_opens_its_row_and_a_solution_opens_whole(visit):
+    page = visit(address("notebooks/dewi2022") + "#claim-r0")
+    expect(page.locator("tr:has(#claim-r0)")).to_be_in_viewport()
+    solution = page.locator(".ek-solution").first
+    expect(solution.get_by_text("What it means.")).to_be_hidden()
+    solution.locator("summary").first.click()
+    expect(solution.locator(".cell_input")).to_be_visible()
+    expect(solution.get_by_text("What it means.")).to_be_visible()
