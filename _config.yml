@@ -37,7 +37,6 @@ sphinx:
     nb_mime_priority_overrides: [["*", application/vnd.jupyter.widget-view+json, null]]
     myst_heading_anchors: 3
     nb_render_markdown_format: myst
-    nb_merge_streams: true
     autodoc_typehints: none
     autodoc_member_order: bysource
     default_role: code

@@ -40,7 +40,7 @@ class Theorem:
 
     @property
     def credit(self) -> str:
-        return f"the paper's, {self.source}" if self.source else "the book's"
+        return f"the paper's, {self.source}" if self.source else "our question, not the paper's"
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,15 @@ def run_and_store(notebook: nbformat.NotebookNode, path: Path) -> None:
         raise ModelError(f"the cell '{failed.source[:60]}' failed with {cause}") from None
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     for cell in notebook.cells:
+        _join_printed_lines(cell.get("outputs", []))
         for output in cell.get("outputs", []):
             # A stored widget has no kernel behind it, and would hide the HTML that works.
             output.get("data", {}).pop(_WIDGET, None)
     files.write_text(path, nbformat.writes(notebook) + "\n")
+
+
+def _join_printed_lines(outputs: list) -> None:
+    """How a kernel splits them depends on how fast it runs."""
+    for k in reversed(range(1, len(outputs))):
+        if outputs[k].get("name") == outputs[k - 1].get("name") == "stdout":
+            outputs[k - 1].text += outputs.pop(k).text

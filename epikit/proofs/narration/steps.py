@@ -36,15 +36,22 @@ def region(checker: Checker, certificate: Certificate, tallies: tuple) -> Iterat
         yield from ("There the model is", equations(base))
 
 
+def pulled(group: list, bound: str) -> str:
+    """That a total's derivative is at most `bound`, in which @ stands for the total."""
+    if len(group) == 1:
+        return f"We have ${tex(group[0])}' \\le {bound.replace('@', tex(group[0]))}$"
+    return f"The total $T$ of {listed(group)} obeys $T' \\le {bound.replace('@', 'T')}$"
+
+
 def bounded(checker: Checker, certificate: Certificate) -> Iterator[str]:
     yield "solutions have an attractor"
-    pulls = "".join(
-        f" ${bracketed(sum(group))}' \\le {tex(inflow)} - {times(rate)}{bracketed(sum(group))}$,"
+    pulls = " ".join(
+        pulled(group, f"{tex(inflow)} - {times(rate)}@") + "."
         for group, inflow, rate in certificate["bounded"]
     )
-    why = f"Since{pulls} they stay bounded" if pulls else "The region is bounded"
+    why = f"{pulls} So they stay bounded" if pulls else "It is bounded"
     yield (
-        f"An empty compartment has only inflows, so solutions stay in the region. {why}. So all "
+        f"An empty compartment has only inflows, so solutions stay in the region. {why}, and all "
         "approach an *attractor*: a stable, compact set made of orbits that are bounded for all "
         "time, past and future."
     )

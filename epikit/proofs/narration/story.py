@@ -123,8 +123,8 @@ def _uninfected_block(checker: Checker, certificate: Certificate) -> Step:
 def _dies_out(checker: Checker, certificate: Certificate) -> Step:
     yield "the attractor has no infection"
     told = [
-        f"Since ${bracketed(sum(group))}' \\le {markup.times(rate)}\\left({tex(level)} - "
-        f"{bracketed(sum(group))}\\right)$, it has ${tex(sum(group))} \\le {tex(level)}$."
+        steps.pulled(group, f"{markup.times(rate)}\\left({tex(level)} - @\\right)")
+        + f", so on the attractor it is at most ${tex(level)}$."
         for group, level, rate in certificate["ceilings"]
     ]
     where = "There" if told else "In any feasible state"
