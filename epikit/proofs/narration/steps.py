@@ -9,7 +9,7 @@ from ...analysis.hurwitz import characteristic_coefficients, hurwitz_determinant
 from ...system.rational import Field, factor
 from ..checker.dynamics import Dynamics, star
 from ..checker.theorems import STEPS, Checker
-from .markup import bracketed, equals, folded, lines, listed, tex, times
+from .markup import equals, folded, lines, listed, tex, times
 
 Certificate = Mapping[str, Any]
 _SHORT = 8
