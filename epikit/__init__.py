@@ -29,7 +29,7 @@ _NAMES = {
     "display.derivation": "check_equal check_positive show table",
     "display.figures": "setup figure plot_run plot_runs plot_sensitivity plot_bands",
     "display.diagram": "plot_diagram",
-    "display.stability_figures": "plot_oscillation plot_stability_map",
+    "display.stability_figures": "plot_bifurcations plot_oscillation plot_stability_map",
     "display.explorer": "explore",
     "checking.paper": "Paper load_paper paper_keys",
 }

@@ -15,14 +15,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .analysis.bifurcations import Diagram, diagram
 from .analysis.closed_forms import r0_of
+from .analysis.critical import Sweep, critical
 from .analysis.equilibria import Equilibrium, describe_disease_free, find_equilibria
 from .analysis.linearisation import Linearisation
 from .errors import ModelError, needing
 from .simulation import runs
 from .simulation.clock import Clock
+from .simulation.final_state import final_state
 from .simulation.runs import Extreme
-from .system import names
 from .system.compiled import compile_system
 from .system.reading import read
 from .system.setting import Events, make_setting, read_values
@@ -68,6 +70,7 @@ class Scenario:
         self.model, self.system, self.events = model, model.system, events or {}
         self.setting = make_setting(self.system, values, initial, self.events)
         self.labels = Labels()
+        self._diagrams: dict[tuple, Diagram] = {}
         self._traces: dict[tuple[float, float], runs.Trace] = {}
 
     @property
@@ -111,6 +114,55 @@ class Scenario:
     def r0(self) -> float:
         """The spectral radius of the next-generation matrix."""
         return self._linearisation.r0
+
+    def growth_rate(self) -> float:
+        """The leading eigenvalue of F - V: the rate at which a small outbreak grows."""
+        return self._linearisation.growth_rate
+
+    def critical(self, name: str, bounds: Sequence[float]) -> float:
+        """The value of a parameter, between `bounds`, at which R0 is 1."""
+        return critical(Sweep(self.setting, name, bounds))
+
+    def _diagram(self, name: str, bounds: Sequence[float]) -> Diagram:
+        sweep = Sweep(self.setting, name, bounds)
+        if (key := (sweep.name, sweep.low, sweep.high)) not in self._diagrams:
+            self._diagrams[key] = diagram(sweep)
+        return self._diagrams[key]
+
+    def bifurcations(self, name: str, bounds: Sequence[float]) -> pd.DataFrame:
+        """Where equilibria meet or change stability: each `kind`, at a `value` of the parameter.
+
+        The kinds are "transcritical", "fold" and "hopf".
+        """
+        import pandas as pd
+
+        events = [(kind, point.value) for kind, point in self._diagram(name, bounds).events]
+        return pd.DataFrame(events, columns=["kind", "value"]).astype({"value": float})
+
+    def branches(self, name: str, bounds: Sequence[float]) -> pd.DataFrame:
+        """Equilibria along a parameter: `branch`, `value`, `stable`. Branch 0 is disease-free."""
+        import pandas as pd
+
+        listed = self._diagram(name, bounds).branches
+        rows = [(k, p.value, p.stable, *p.x) for k, branch in enumerate(listed) for p in branch]
+        table = pd.DataFrame(rows, columns=["branch", "value", "stable", *self.system.compartments])
+        return table.drop(columns=[x.name for x in read(self.system).tallies])
+
+    def final_state(self, changes: Mapping[Any, Mapping[Any, Any]] | None = None) -> pd.Series:
+        """Where a run ends. One that never settles is refused. A tally may end at infinity."""
+        import pandas as pd
+
+        end = final_state(self.setting, Clock([0], self.labels.time_unit), changes or {})
+        return pd.Series(end, self.system.compartments, name="final")
+
+    def on(self, day: float) -> Scenario:
+        """The same start, with the values in force on a day and no later change: one phase."""
+        p = self.setting.p
+        if self.events:
+            p = runs.run_through(self.setting, Clock([day]).days, {})[1].values[-1]
+        result = Scenario(self.model, dict(zip(self.values, p, strict=True)), self.initial)
+        result.labels = self.labels
+        return result
 
     def disease_free_equilibrium(self) -> Equilibrium:
         """The point at which R0 is taken."""
@@ -215,7 +267,7 @@ class Scenario:
         )
 
     def peak(self, name: str, window: Sequence[float]) -> Extreme:
-        """When a compartment is highest between two days, and how high."""
+        """When a compartment or an abbreviation is highest between two days, and how high."""
         return self._extreme(name, window, 1)
 
     def trough(self, name: str, window: Sequence[float]) -> Extreme:
@@ -223,9 +275,7 @@ class Scenario:
         return self._extreme(name, window, -1)
 
     def _extreme(self, name: str, window: Sequence[float], side: int) -> Extreme:
-        known = self.system.compartments
-        place = known.index(names.resolve(name, known, "compartment"))
-        return runs.extreme(self.setting, self._trace(window), place, side)
+        return runs.extreme(self.setting, self._trace(window), self.system.observable(name), side)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:g}" for name, value in self.values.items())

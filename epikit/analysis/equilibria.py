@@ -104,10 +104,10 @@ class Search:
         ]
         return np.moveaxis(slopes, 2, 0) * self.scale / self.scale[:, None]
 
-    def run(self) -> list[np.ndarray]:
+    def run(self, most: int = 300) -> list[np.ndarray]:
         if not self.size:
             return self.found
-        count = int(np.clip(_BUDGET // self.size**2, 40, 300))
+        count = int(np.clip(_BUDGET // self.size**2, 40, most))
         rng = np.random.default_rng(0)
         starts = 10 ** rng.uniform(-6, 0.5, (self.size, count))
         # Half start like an outbreak: the usual susceptibles, and a few cases of some kinds.
@@ -191,10 +191,10 @@ class Search:
         """Those that stability depends on: all but the zeros of conserved totals."""
         jacobian, free = self.jacobians(u[:, None])[0], self.free
         if u[self.sick].any() or not len(free.conserved):
-            return np.linalg.eigvals(_restrict(jacobian, self.conserved))
+            return np.linalg.eigvals(restricted(jacobian, self.conserved))
         # In a continuum of disease-free points, stable means that an outbreak cannot start.
         healthy = self.compiled.rates.jacobian(self.full(u), self.p)[np.ix_(free.free, free.free)]
-        parts = jacobian[np.ix_(self.sick, self.sick)], _restrict(healthy, free.conserved)
+        parts = jacobian[np.ix_(self.sick, self.sick)], restricted(healthy, free.conserved)
         return np.concatenate([np.linalg.eigvals(part) for part in parts])
 
     def describe(self, x: np.ndarray) -> Equilibrium:
@@ -215,7 +215,7 @@ class Search:
         )
 
 
-def _restrict(jacobian: np.ndarray, conserved: np.ndarray) -> np.ndarray:
+def restricted(jacobian: np.ndarray, conserved: np.ndarray) -> np.ndarray:
     if not len(conserved):
         return jacobian
     basis = scipy.linalg.null_space(conserved)

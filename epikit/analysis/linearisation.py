@@ -66,6 +66,22 @@ class Linearisation(DiseaseFree):
         return result
 
     @cached_property
+    def growth_rate(self) -> float:
+        """Unlike R0, it needs no split into F and V, so it exists where nobody recovers too."""
+        sick, rates = self.compiled.infected, self.compiled.rates
+        points = [
+            self.point,
+            *([self.settled(self.outset.guessed(1.7))] if self.is_guessed else []),
+        ]
+        blocks = [rates.jacobian(x, self.p)[np.ix_(sick, sick)] for x in points]
+        if not np.isfinite(blocks).all():
+            raise ModelError("the rates have no derivative at the disease-free point")
+        first, *other = (float(np.linalg.eigvals(block).real.max()) for block in blocks)
+        if not np.allclose(other, first, rtol=0, atol=1e-9 * np.abs(blocks).max()):
+            raise ModelError("the growth rate depends on the population's size: give `initial`")
+        return first
+
+    @cached_property
     def indices(self) -> np.ndarray:
         """From (F - R0 V) v = 0: dR0 = u (dF - R0 dV) v / (u V v), with u the left null vector."""
         r0, (F, V), sick = self.r0, self.matrices, self.compiled.infected

@@ -26,6 +26,7 @@ class Claim:
     time: float | None = None
     window: tuple[float, float] | None = None
     block: tuple[str, ...] | None = None
+    bounds: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,15 @@ class Change:
     reason: str = ""
     quantity: str = ""
     replace: tuple[str, str] | None = None
+    changes: Mapping[float, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def alters_the_run(self) -> bool:
         """False for a correction that only reads the claim differently."""
-        return bool(self.parameters or self.initial or self.model) and not self.quantity
+        return (
+            bool(self.parameters or self.initial or self.model or self.changes)
+            and not self.quantity
+        )
 
 
 @dataclass(frozen=True)

@@ -179,7 +179,7 @@ def _simulations(paper: Paper) -> Iterator[NotebookNode]:
         return
     yield prose("## Simulations\n\n*To write: each figure of the paper, redrawn.*")
     if len(paper.model.states) <= _LARGEST_DRAWN:
-        yield _code("ek.explore(scenario)")
+        yield _code(f"ek.explore(scenario{'.on(0)' * bool(paper.scenario().events)})")
 
 
 def _sensitivity(paper: Paper) -> Iterator[NotebookNode]:
@@ -252,10 +252,7 @@ def _exercises(paper: Paper) -> Iterator[NotebookNode]:
         "How fast does a small outbreak grow or fade at first?",
         "While cases are few, the infected obey linear equations with the matrix $F - V$. Its "
         "largest eigenvalue soon outgrows the others.",
-        "jacobian = scenario.jacobian(scenario.disease_free_equilibrium().state)\n"
-        "sick = list(model.infected)\n"
-        "rate = np.linalg.eigvals(jacobian.loc[sick, sick]).real.max()\n"
-        'print(f"The largest eigenvalue of F - V is {rate:.4g}.")',
+        'rate = scenario.growth_rate()\nprint(f"The largest eigenvalue of F - V is {rate:.4g}.")',
         "It is positive exactly when $R_0 > 1$. Cases double, or halve, in a time of $\\ln 2$ over "
         "its size.",
     )

@@ -35,6 +35,8 @@ def validate(claim: Claim, model: Model, abbreviations: Mapping[str, str]) -> No
             raise ModelError("arithmetic works on numbers only")
     if "value" in named and claim.time is None:
         raise ModelError("value.<compartment> needs `time`")
+    if named & quantities.SWEEPS and claim.bounds is None and not is_formula(claim, model):
+        raise ModelError(f"{claim.quantity} needs `bounds = [low, high]`")
     with at_place("printed"):
         if isinstance(read_printed(claim.printed), bool) != bool(named & quantities.TRUTHS):
             wanted = '"true" or "false"' if named & quantities.TRUTHS else "a number or a formula"

@@ -30,7 +30,7 @@ _TOP = _schema(
     value="format year",
     text="title journal doi licence",
     list="authors claims theorems",
-    table="model parameters initial simulation abbreviations scenarios corrections",
+    table="model parameters initial changes simulation abbreviations scenarios corrections",
 )
 _MODEL = _schema(
     text="flows",
@@ -40,13 +40,15 @@ _MODEL = _schema(
 )
 _PARAMETER = _schema(value="value", text="meaning unit source")
 _SIMULATION = _schema(value="days", text="unit time_unit")
-_SCENARIO = _schema(table="parameters initial model", text="title")
-_CORRECTION = _schema(table="parameters initial model", text="reason quantity", list="replace")
+_SCENARIO = _schema(table="parameters initial model changes", text="title")
+_CORRECTION = _schema(
+    table="parameters initial model changes", text="reason quantity", list="replace"
+)
 _THEOREM = _schema(text="point scope status source", table="candidate")
 _CLAIM = _schema(
     text="id source says quantity printed scenario against correction verdict note",
     value="tolerance time",
-    list="window block",
+    list="window block bounds",
     flag="relative",
 )
 
@@ -145,6 +147,19 @@ def read_numbers(table: Mapping[str, Any], place: str) -> dict[str, float]:
     return read
 
 
+def read_days(table: Mapping[str, Any], place: str) -> dict[float, dict[str, float]]:
+    """New values by the day from which they hold."""
+    read = {}
+    for day, values in table.items():
+        with at_place(f"{place}, day {day}"):
+            if not isinstance(values, dict):
+                raise ModelError(f"write {day} = {{ name = value }}")
+            if (number := _not_negative(day, "the day")) in read:
+                raise ModelError("it is given twice")
+            read[number] = read_numbers(values, "parameter")
+    return read
+
+
 def read_abbreviations(document: Mapping[str, Any]) -> Mapping[str, str]:
     table = document.get("abbreviations", {})
     with at_place("[abbreviations]"):
@@ -174,9 +189,10 @@ def read_changes(document: Mapping[str, Any], section: str) -> dict[str, Change]
             _check(table, _SCENARIO if section == "scenarios" else _CORRECTION)
             _check(table.get("model", {}), _MODEL)
             read = {key: read_numbers(table.get(key, {}), key) for key in ("parameters", "initial")}
+            days: dict[str, Any] = {"changes": read_days(table.get("changes", {}), "changes")}
             if "replace" in table and list(map(type, table["replace"])) != [str, str]:
                 raise ModelError('write replace = ["as printed", "as corrected"]')
-            changes[name] = Change(**(table | read))
+            changes[name] = Change(**(table | read | days))
     return changes
 
 
@@ -203,10 +219,11 @@ def _read_claim(table: dict[str, Any]) -> Claim:
     for key in ("tolerance", "time"):
         if key in table:
             table[key] = _not_negative(table[key], key)
-    if "window" in table:
-        window = table["window"] = tuple(_not_negative(day, "window") for day in table["window"])
-        if len(window) != 2 or window[0] >= window[1]:
-            raise ModelError("write window = [first day, last day]")
+    for key, form in (("window", "[first day, last day]"), ("bounds", "[low, high]")):
+        if key in table:
+            ends = table[key] = tuple(_not_negative(end, key) for end in table[key])
+            if len(ends) != 2 or ends[0] >= ends[1]:
+                raise ModelError(f"write {key} = {form}")
     if "block" in table:
         table["block"] = tuple(map(str, table["block"]))
     return Claim(**table)

@@ -107,6 +107,10 @@ def _compare(
     point = _point(forms, list(meanings.values()), printed.has(*model.states))
     if printed.has(R0) and R0.name not in model.parameters:
         point = {**point, R0: forms.r0()}
+    if given is None and meanings.get(formula, ("",))[0] == "critical":
+        there = forms.r0().xreplace({sp.Symbol(meanings[formula][1]): printed[0].xreplace(point)})
+        holds = _agree(there, sp.S.One, {})
+        return Finding("identical" if holds else "R0 is not 1 there", holds)
     if given is None and meanings.get(formula, ("",))[0] == "eigenvalue":
         return _eigenvalues(model.jacobian(claim.block), printed, point)
     if given is None:

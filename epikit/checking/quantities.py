@@ -1,16 +1,20 @@
 """The quantities that a claim can name, in numbers."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..analysis.critical import Sweep, crossings
 from ..analysis.equilibria import Equilibrium
 from ..analysis.hurwitz import hurwitz_matrix
 from ..errors import ModelError
 from ..model import Model
 from ..scenario import Scenario
+from ..simulation.final_state import Unsettled
 from ..system import names, parser
+from ..system.compiled import measured
 from ..system.equations import System
 from ..system.names import pick
 from ..system.rational import sign
@@ -22,16 +26,19 @@ SETTLED = 0.01
 
 # The parts that follow each quantity's name.
 _BY_FORM = {
-    "": "r0 ranking nonnegative growth F V K",
-    "parameter": "sensitivity",
-    "compartment": "disease_free endemic value peak peak_time trough trough_time rising falling",
-    "point": "count stable eigenvalue settles",
+    "": "r0 growth_rate ranking nonnegative growth F V K",
+    "parameter": "sensitivity critical bifurcations transcritical fold hopf",
+    "compartment": "disease_free endemic rising falling",
+    "observable": "value final_state peak peak_time trough trough_time",
+    "point": "count stable eigenvalue period settles",
     "point.k": "coefficient hurwitz",
     "place": "jacobian",
 }
 FORMS = {kind: form for form, kinds in _BY_FORM.items() for kind in kinds.split()}
 TRUTHS = {"stable", "rising", "falling", "settles", "nonnegative"}
 FROM_RUNS = {"value", "peak", "peak_time", "trough", "trough_time", "rising", "falling", "settles"}
+FROM_RUNS |= {"final_state"}
+SWEEPS = {"critical", "bifurcations", "transcritical", "fold", "hopf"}
 FORMULAS_ONLY = {"growth", "jacobian", "F", "V", "K"}
 _POINTS = ("disease_free", "endemic")
 
@@ -54,11 +61,15 @@ def split(quantity: str, model: Model) -> tuple[str, ...]:
     choices = {
         "parameter": model.parameters,
         "compartment": model.compartments,
+        "observable": (*model.compartments, *map(str, model.where)),
         "point": _POINTS,
         "place": (*_POINTS, "anywhere"),
         "k": [str(k + 1) for k in range(len(model.states))],
     }
-    return kind, *(names.resolve(p, choices[f], f) for p, f in zip(parts, forms, strict=True))
+    return kind, *(
+        names.resolve(p, choices[f], f.replace("observable", "compartment"))
+        for p, f in zip(parts, forms, strict=True)
+    )
 
 
 def read_quantity(quantity: str, model: Model) -> tuple[sp.Expr, dict[sp.Symbol, tuple[str, ...]]]:
@@ -100,7 +111,13 @@ def stays_nonnegative(model: Model) -> bool:
 def _measure(claim: Claim, scenario: Scenario, kind: str, name: str = "", k: str = "") -> Any:
     if kind in FROM_RUNS:
         return _from_run(claim, scenario, kind, name)
+    if claim.time is not None and scenario.events:
+        scenario = scenario.on(claim.time)
+    if kind in SWEEPS:
+        return _from_sweep(scenario, kind, name, claim.bounds or ())
     match kind:
+        case "growth_rate":
+            return scenario.growth_rate()
         case "parameter":
             return scenario.values[name]
         case "r0":
@@ -125,6 +142,10 @@ def _measure(claim: Claim, scenario: Scenario, kind: str, name: str = "", k: str
     jacobian = scenario.jacobian(equilibrium(scenario, name).state).loc[block, block].to_numpy()
     if kind == "eigenvalue":
         return float(np.linalg.eigvals(jacobian).real.max())
+    if kind == "period":
+        if not (waves := [value for value in np.linalg.eigvals(jacobian) if value.imag > 0]):
+            raise Absent("no eigenvalue is complex")
+        return float(2 * np.pi / max(waves, key=lambda value: value.real).imag)
     if int(k) > len(block):
         raise ModelError(f"the block has only {len(block)} compartments, so k cannot be {k}")
     coefficients = np.poly(jacobian).real.tolist()
@@ -147,10 +168,32 @@ def _block(claim: Claim, scenario: Scenario) -> list[str]:
     )
 
 
+def _from_sweep(scenario: Scenario, kind: str, name: str, bounds: Sequence[float]) -> float:
+    if kind == "critical":
+        found, _ = crossings(Sweep(scenario.setting, name, bounds))
+    elif kind == "bifurcations":
+        return float(len(scenario.bifurcations(name, bounds)))
+    else:
+        found = scenario.bifurcations(name, bounds).query("kind == @kind").value.tolist()
+    if not found:
+        raise Absent("none within the bounds")
+    if len(found) > 1:
+        raise ModelError(f"there are {len(found)} of them within `bounds`: narrow those")
+    return found[0]
+
+
 def _from_run(claim: Claim, scenario: Scenario, kind: str, name: str) -> float | bool:
     start, end = claim.window or (0.0, scenario.labels.days or DEFAULT_DAYS)
-    if kind == "value":
-        return float(scenario.simulate([claim.time or 0.0])[name].iloc[0])
+    if kind in ("value", "final_state"):
+        day = (claim.time or 0.0) if kind == "value" else max([0, *scenario.events])
+        try:
+            state = scenario.simulate([day]).iloc[0] if kind == "value" else scenario.final_state()
+        except Unsettled:
+            raise Absent("the run never settles") from None
+        measure = measured(scenario.system, scenario.system.observable(name))
+        if np.isinf(value := measure(state.to_numpy(), scenario.on(day).setting.p, day)[0]):
+            raise Absent(f"{name} is a tally, which goes on counting")
+        return float(value)
     if kind == "settles":
         run = scenario.steps((0.0, claim.time or end))[_block(claim, scenario)]
         gap = (run.iloc[-1] - equilibrium(scenario, name).state[run.columns]).abs()

@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import sympy as sp
+
 from ..errors import ModelError, at_place
 from ..model import Model
 from ..scenario import Scenario
 from ..system import names
+from ..system.setting import read_values
 from . import paper_file
 from .claims import Change
 
@@ -22,6 +25,7 @@ class Scenarios:
             paper_file.read_numbers(document.get("parameters", {}), "[parameters]"),
             paper_file.read_numbers(document.get("initial", {}), "[initial]"),
             document.get("model", {}),
+            changes=paper_file.read_days(document.get("changes", {}), "[changes]"),
         )
         self.named = paper_file.read_changes(document, "scenarios")
         self.corrections = paper_file.read_changes(document, "corrections")
@@ -81,10 +85,20 @@ class Scenarios:
                     names.resolve(name, model.parameters, "parameter")
             with at_place("[initial]"):
                 for name, value in layer.initial.items():
-                    initial[names.resolve(name, model.compartments, "compartment")] = value
+                    # A later model may do without a compartment that an earlier layer fills.
+                    is_replaced = any("flows" in later.model for later in layers[place + 1 :])
+                    if not is_replaced or names.find(name, model.compartments):
+                        initial[names.resolve(name, model.compartments, "compartment")] = value
         self._require_values(model, values)
+        events: dict[float, dict] = {}
+        for day, changed in (item for layer in layers for item in layer.changes.items()):
+            with at_place(f"changes, day {day:g}"):
+                new = read_values(model.system, changed).items()
+                events.setdefault(day, {}).update(
+                    {sp.Symbol(n): sp.Rational(repr(v)) for n, v in new}
+                )
         with at_place("[parameters]"):
-            return model.at(values, initial or None)
+            return Scenario(model, values, initial or None, events)
 
     def _require_values(self, model: Model, values: Mapping[str, float]) -> None:
         unused = [name for name in self.baseline.parameters if not names.find(name, values)]

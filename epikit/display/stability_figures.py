@@ -1,23 +1,65 @@
-"""Pictures of an endemic point that is not always stable."""
+"""Pictures of equilibria, and of where they are stable."""
 
 from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..analysis.closed_forms import ClosedForms
 from ..analysis.equilibrium_map import EquilibriumMap
 from ..errors import ModelError
-from ..scenario import Scenario
+from ..scenario import Note, Scenario
 from ..system import names
 from ..system.names import pick
 from . import palette
 from .figures import WIDTH, label, time_label, unit_label
 
 _REGIONS = {"no endemic point": "#eeeeee", "stable": "#bfe0f5", "unstable": "#eba273"}
+_MARKERS = {"transcritical": ("o", "transcritical"), "fold": ("s", "fold"), "hopf": ("^", "Hopf")}
 _MAX_PERIODS = 250
+
+
+def plot_bifurcations(
+    scenario: Scenario,
+    name: str,
+    bounds: Sequence[float],
+    compartment: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A compartment at each equilibrium, along a parameter: solid if stable, dashed if not."""
+    table, found = scenario.branches(name, bounds), scenario._diagram(name, bounds)
+    system, name = scenario.system, names.resolve(name, scenario.system.parameters, "parameter")
+    first = next((x for x in system.infected if x[0] in "Ii"), system.infected[0])
+    shown = names.resolve(compartment or first, table.columns[3:], "compartment")
+    ax, colour = (
+        ax or plt.subplots(figsize=(WIDTH, 3.2), layout="constrained")[1],
+        palette.colour(shown),
+    )
+    for _, branch in table.groupby("branch"):
+        stable = branch.stable.to_numpy()
+        turns = [0, *np.flatnonzero(np.diff(stable)) + 1, len(branch)]
+        for begin, end in zip(turns, turns[1:], strict=False):
+            part = branch.iloc[begin : end + 1]
+            ax.plot(part.value, part[shown], color=colour, linestyle="-" if stable[begin] else "--")
+    key = [
+        Line2D([], [], color=colour, ls=s, label=t)
+        for s, t in (("-", "stable"), ("--", "unstable"))
+    ]
+    for kind, (marker, title) in _MARKERS.items():
+        if points := [
+            (p.value, p.x[system.compartments.index(shown)]) for k, p in found.events if k == kind
+        ]:
+            key += ax.plot(*zip(*points, strict=True), marker, color="black", label=title, zorder=3)
+    unit = scenario.labels.notes.get(name, Note()).unit.replace("$", r"\$")
+    ax.set(xlabel=label(name) + f" ({unit})" * bool(unit), xlim=tuple(map(float, bounds)))
+    ax.set_ylabel(f"{label(shown)} at rest ({scenario.labels.unit.replace('$', '')})")
+    if 0 < 50 * float(bounds[0]) <= float(bounds[1]):
+        ax.set_xscale("log")
+    ax.legend(handles=key)
+    return ax
 
 
 def plot_oscillation(scenario: Scenario, compartment: str) -> list[Axes]:

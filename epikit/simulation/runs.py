@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..errors import ModelError, ModelWarning, at_place
 from ..system import parser
-from ..system.compiled import compile_system
+from ..system.compiled import COMPLEX_STEP, compile_system, measured
 from ..system.reading import read
 from ..system.setting import Setting, read_values
 from .clock import Clock
@@ -43,8 +43,10 @@ def simulate(
 ) -> np.ndarray:
     """The states by day and compartment."""
     _check_method(method, step)
-    states, steps = run_through(setting, clock.days, _schedule(setting, clock, changes or {}), step)
-    _warn_if_negative(setting, steps, clock)
+    states, steps = run_through(
+        setting, clock.days, schedule_of(setting, clock, changes or {}), step
+    )
+    warn_if_negative(setting, steps, clock)
     return states
 
 
@@ -75,7 +77,7 @@ def trace(setting: Setting, window: Clock) -> Trace:
     if first == last:
         raise ModelError("window: expected the first and the last day, such as (0, 200)")
     _, steps = run_through(setting, np.array([last]), {first: {}})
-    _warn_if_negative(setting, steps, window)
+    warn_if_negative(setting, steps, window)
     begin = int(np.searchsorted(steps.times, first, "right")) - 1
     return Trace(steps.times[begin:], steps.states[begin:], steps.values[begin:])
 
@@ -85,7 +87,7 @@ def is_negative(states: np.ndarray) -> np.ndarray:
     return states < -1e-7 * np.abs(states).max(axis=0)
 
 
-def _warn_if_negative(setting: Setting, steps: Trace, clock: Clock) -> None:
+def warn_if_negative(setting: Setting, steps: Trace, clock: Clock) -> None:
     system, states = setting.system, steps.states
     names = [*system.compartments, *map(str, read(system).eliminated.values())]
     if len(names) > len(system.states):
@@ -105,7 +107,7 @@ def _warn_if_negative(setting: Setting, steps: Trace, clock: Clock) -> None:
         )
 
 
-def _schedule(setting: Setting, clock: Clock, changes: Changes) -> dict[float, dict]:
+def schedule_of(setting: Setting, clock: Clock, changes: Changes) -> dict[float, dict]:
     schedule: dict[float, dict] = {}
     for moment, values in changes.items():
         with at_place(f"changes, day {moment}"):
@@ -133,9 +135,10 @@ def _apply(run: Run, p: np.ndarray, event: Mapping, change: Mapping[str, float])
         p[system.parameters.index(name)] = value
 
 
-def extreme(setting: Setting, steps: Trace, place: int, side: int) -> Extreme:
-    """The highest (`side` 1) or lowest (-1) point of a compartment, refined between the steps."""
-    heights, compiled = side * steps.states[:, place], compile_system(setting.running)
+def extreme(setting: Setting, steps: Trace, formula: sp.Expr, side: int) -> Extreme:
+    """The highest (`side` 1) or lowest (-1) point of a formula, refined between the steps."""
+    compiled, measure = compile_system(setting.running), measured(setting.system, formula)
+    heights = side * measure(steps.states.T, np.array(steps.values).T, steps.times)[0]
     padded = np.pad(heights, 1, constant_values=-np.inf)
     tops = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
     tops = tops[heights[tops] >= heights.max() - 0.01 * np.ptp(heights)]
@@ -150,8 +153,11 @@ def extreme(setting: Setting, steps: Trace, place: int, side: int) -> Extreme:
                 states = np.array(
                     Run(compiled, steps.states[k], times[0]).lsoda(p, times[-1], times)
                 ).T
-                slopes = compiled.rates(states, p, times)
-                curve = scipy.interpolate.CubicHermiteSpline(times, states[place], slopes[place])
+                moved = states + 1j * COMPLEX_STEP * compiled.rates(states, p, times)
+                height = measure(moved, p, times + 1j * COMPLEX_STEP)[0]
+                curve = scipy.interpolate.CubicHermiteSpline(
+                    times, height.real, height.imag / COMPLEX_STEP
+                )
                 turns = curve.derivative().roots(extrapolate=False)
                 found += [(side * curve(t), t) for t in turns[np.isfinite(turns)]]
     height, time = max(found, key=lambda point: point[0])

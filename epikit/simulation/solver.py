@@ -30,6 +30,7 @@ class Run:
         self.compiled, self.x, self.t = compiled, x.copy(), t
         self.depth: float | None = None
         self.steps, self._milestone = 0, (0, t)
+        self.max_steps = MAX_STEPS
         self.trace: list[tuple[float, np.ndarray, np.ndarray]] = []
         """The time, the state and the values after each step."""
         self.rare = _RARE * (np.abs(x).sum() or 1.0)
@@ -136,7 +137,7 @@ class Run:
                 if is_stuck or crawled > _CRAWL:
                     begin = self.t if crawled > _CRAWL else begin
                     return self._cross_a_jump(p, end, times, states, begin)
-            if is_stuck or self.steps > MAX_STEPS:
+            if is_stuck or self.steps > self.max_steps:
                 raise self._failure("it cannot keep to its tolerance", np.abs(self.x).argmax())
             reached, carried = solver.t, solver.y
             if surfaced := self.depth is not None and carried[-1] > 1:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..errors import ModelError
 from .equations import System
 from .parser import TIME
 from .reading import read
@@ -144,3 +145,12 @@ class Compiled:
 
 
 compile_system = lru_cache(maxsize=256)(Compiled)
+
+
+@lru_cache(maxsize=256)
+def measured(system: System, formula: sp.Expr) -> Formulas:
+    """One formula, such as the sum of the infected."""
+    known = {*system.states, *map(sp.Symbol, system.parameters), TIME}
+    for name in sorted(formula.free_symbols - known, key=str):
+        raise ModelError(f"'{name}' is no compartment or parameter of the model")
+    return Formulas(system, [formula])

@@ -102,6 +102,11 @@ class System:
         known = [*self.compartments, *self.parameters, *map(str, self.where)]
         return parser.parse(formula, parser.Symbols(known))
 
+    def observable(self, name: object) -> sp.Expr:
+        """A compartment, or an abbreviation such as the sum of the infected."""
+        known = [*self.compartments, *map(str, self.where)]
+        return self.expand(sp.Symbol(names.resolve(name, known, "compartment")))
+
     def jacobian(self, block: Sequence[str] | None = None) -> sp.Matrix:
         """The Jacobian, or its rows and columns for the compartments in `block`."""
         chosen = pick(block, self.compartments, "block", "compartment") or self.compartments

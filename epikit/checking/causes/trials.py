@@ -16,7 +16,7 @@ Slot = tuple[str | None, str]
 """Where a value is printed: the scenario, or None for the baseline, and the parameter."""
 Edits = frozenset[tuple[Slot, float]]
 
-_QUICK = {"r0", "sensitivity", "ranking", "disease_free", "parameter", "nonnegative"}
+_QUICK = {"r0", "growth_rate", "sensitivity", "ranking", "disease_free", "parameter", "nonnegative"}
 
 
 class Trials:
@@ -40,7 +40,7 @@ class Trials:
     def _cost(self, claim: Claim) -> int:
         """0 for what follows from R0's matrices, 1 for an endemic point, and 2 for a run."""
         kinds = judge.kinds(claim, self.paper.scenario(claim.scenario).model)
-        return 2 if kinds & quantities.FROM_RUNS else int(not kinds <= _QUICK)
+        return 2 if kinds & (quantities.FROM_RUNS | quantities.SWEEPS) else int(not kinds <= _QUICK)
 
     def _scenario(self, name: str | None, correction: str | None, edits: Edits) -> Scenario:
         base = self.paper.scenario(name, correction)

@@ -22,7 +22,9 @@ def explore(
     if scenario.initial is None:
         raise ModelError("sliders need a starting state: give `initial`")
     if scenario.events:
-        raise ModelError("sliders cannot show a scenario with events")
+        raise ModelError(
+            "sliders cannot show values that change by date: use scenario.on(day) for one phase"
+        )
     compartments = scenario.model.compartments
     shown = pick(show, compartments, "show", "compartment") or compartments
     last_day = float(Clock([0, days or scenario.labels.days or 365]).days[1])

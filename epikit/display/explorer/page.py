@@ -32,7 +32,9 @@ _SCRIPTS = ("solver.js", "chart.js", "controls.js")
 
 
 def explorer_html(scenario: Scenario, days: float, shown: tuple[str, ...]) -> str:
-    presets = {title: s for title, s in scenario.labels.presets().items() if s.initial is not None}
+    presets = {
+        title: s for title, s in scenario.labels.presets().items() if s.initial and not s.events
+    }
     start = next((title for title, s in presets.items() if _same(s, scenario)), "This example")
     presets = presets if start in presets else {start: scenario} | presets
     models = list(dict.fromkeys(preset.setting.system for preset in presets.values()))
