@@ -27,6 +27,7 @@ sphinx:
     quiet_theme: book/ext
     theorem_pages: book/ext
   config:
+    nb_merge_streams: true
     html_static_path: [book/static]
     html_context: {default_mode: auto}
     # The summaries are fetched, which file:// does not allow.

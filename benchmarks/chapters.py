@@ -1,6 +1,7 @@
 """Symbolic analysis, each notebook, and the whole site."""
 
 import tempfile
+from functools import partial
 
 import epikit as ek
 
@@ -11,6 +12,15 @@ def run() -> None:
     for key in ek.paper_keys():
         seconds, _ = timed(ek.load_paper(key).model.sensitivity)
         report(f"{key}: symbolic R0 and all indices", seconds, 2)
+        scenario = ek.load_paper(key).scenario()
+        indices = scenario.sensitivity()
+        name = indices.idxmax()
+        bounds = (scenario.values[name] / 20, scenario.values[name] * 20)
+        try:
+            seconds, _ = timed(partial(scenario.bifurcations, name, bounds))
+            report(f"{key}: bifurcations along {name}", seconds, 5)
+        except ek.ModelError as refusal:
+            print(f"{key}: {refusal}")
     for path in sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("book/*.ipynb")]):
         seconds, megabytes = python("-m", "pytest", "-q", path)
         report(f"{path.name} under nbval", seconds, 60)
