@@ -5,8 +5,14 @@ parts:
     chapters:
       - file: book/methods
       - file: book/scorecard
-  - caption: Papers
+  - caption: The classics
     chapters:
+      - file: notebooks/hethcote2000
+      - file: notebooks/tien2010
+      - file: notebooks/arino2003
+  - caption: COVID-19
+    chapters:
+      - file: notebooks/giordano2020
       - file: notebooks/dewi2022
       - file: notebooks/manaqib2023
       - file: notebooks/syafitri2023

@@ -71,6 +71,7 @@ class Scenario:
         self.setting = make_setting(self.system, values, initial, self.events)
         self.labels = Labels()
         self._diagrams: dict[tuple, Diagram] = {}
+        self._phases: dict[float, Any] = {}
         self._traces: dict[tuple[float, float], runs.Trace] = {}
 
     @property
@@ -157,9 +158,12 @@ class Scenario:
 
     def on(self, day: float) -> Scenario:
         """The same start, with the values in force on a day and no later change: one phase."""
-        p = self.setting.p
-        if self.events:
-            p = runs.run_through(self.setting, Clock([day]).days, {})[1].values[-1]
+        p, now = self.setting.p, Clock([day]).days[0]
+        if passed := [when for when in self.events if when <= now]:
+            if (last := max(passed)) not in self._phases:
+                _, steps = runs.run_through(self.setting, Clock([last]).days, {})
+                self._phases[last] = steps.values[-1]
+            p = self._phases[last]
         result = Scenario(self.model, dict(zip(self.values, p, strict=True)), self.initial)
         result.labels = self.labels
         return result
