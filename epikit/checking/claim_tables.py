@@ -132,7 +132,15 @@ def show_parameters(scenario: Scenario) -> None:
     notes = scenario.labels.notes
     order = [name for name in notes if name in scenario.values]
     order += [name for name in scenario.values if name not in notes]
-    rows = [(name, f"{scenario.values[name]:.10g}", *notes.get(name, Note())[:2]) for name in order]
+    rows = [
+        (name, _as_typed(scenario.values[name]), *notes.get(name, Note())[:2]) for name in order
+    ]
     cells = ([math(typesetting.tex(name)), *map(escape, rest)] for name, *rest in rows)
     table = html_table(("Symbol", "Value", "Meaning", "Unit"), cells)
     emit("\n".join(f"{name} = {value}" for name, value, *_ in rows), html=table)
+
+
+def _as_typed(value: float) -> str:
+    """Every digit of a decimal, and four of a value such as 1/3."""
+    text = f"{value:.10g}"
+    return text if abs(float(text) - value) <= 1e-15 * abs(value) else f"≈ {value:.4g}"

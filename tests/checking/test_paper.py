@@ -142,3 +142,10 @@ def test_a_scenario_can_change_the_model(paper_file):
 def test_mistakes_in_a_paper_file_are_named(paper_file, change, message):
     with pytest.raises(ek.ModelError, match=f"example.toml: .*{message}"):
         ek.load_paper(paper_file("", change))
+
+
+def test_a_fraction_is_shown_rounded_and_a_decimal_whole(paper_file, capsys):
+    changes = ("mu = 0.01", 'mu = "1/300"'), ("gamma = 0.1", "gamma = 0.123456789")
+    ek.load_paper(paper_file("", *changes)).show_parameters()
+    shown = capsys.readouterr().out
+    assert "≈ 0.003333" in shown and "0.123456789" in shown

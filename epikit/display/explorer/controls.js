@@ -47,7 +47,7 @@ function mount(key, spec, functions, formulas, formulaFor) {
     followed.selectedIndex = Math.max(followed.selectedIndex, 0);
     legend.replaceChildren(...model.compartments.map(legendEntry));
     const rows = preset.sliders.map(sliderRow), rest = rows.slice(spec.unfolded);
-    const more = element("details", {}, element("summary", {}, `${rest.length} more parameters`), ...rest);
+    const more = element("details", {}, element("summary", {}, `More parameters (${rest.length})`), ...rest);
     more.open = preset.sliders.slice(spec.unfolded).some(({ name, value }) => values.get(name) !== value);
     sliders.replaceChildren(...rows.slice(0, spec.unfolded), ...(rest.length ? [more] : []));
     redraw();
