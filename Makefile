@@ -12,7 +12,7 @@ test: browser
 	$(BIN)/pytest -n auto
 
 test-quick: $(READY)
-	$(BIN)/pytest -n auto tests -m "not browser and not notebook"
+	$(BIN)/pytest -n auto tests -m "not browser and not notebook and not slow"
 
 # The bare package, from a wheel, in a new environment outside the checkout.
 test-wheel: $(READY)

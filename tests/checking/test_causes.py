@@ -29,12 +29,14 @@ def without_corrections(key):
     return ek.Paper(key, document)
 
 
+@pytest.mark.slow
 def test_a_wrong_digit_and_then_a_table_from_another_run_are_found():
     first, second, *_ = causes(without_corrections("syafitri2023"))
     assert (first["parameter"], first["value"], first["evidence"]) == ("beta2", 0.638, "strong")
     assert second["scenario"] == "low_beta1" and "table2-beta1" in second["claims"]
 
 
+@pytest.mark.slow
 def test_a_rounded_value_is_found():
     first = causes(without_corrections("manaqib2023"))[0]
     assert (first["parameter"], first["value"]) == ("mu", pytest.approx(0.01263187, abs=5e-9))

@@ -80,6 +80,7 @@ def test_bad_draws_are_named(draws, message):
         OUTBREAK.ensemble(pd.DataFrame(draws), DAYS)
 
 
+@pytest.mark.slow
 def test_executors_and_reduction_give_the_same_results(monkeypatch):
     monkeypatch.setattr(ensemble, "BATCH_RUNS", 20)
     draws = ek.draw(ek.around(OUTBREAK), 70)

@@ -51,6 +51,7 @@ def test_tallies_changes_and_late_switches():
         {"X": "2 + cos(t) - X"},
     ],
 )
+@pytest.mark.slow
 def test_a_run_that_never_settles_is_refused(equations):
     with pytest.raises(ek.ModelError, match="never settles"):
         ek.Model.from_equations(equations).at({}, dict.fromkeys(equations, 2)).final_state()
