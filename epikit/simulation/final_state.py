@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import ModelError
-from ..system.compiled import COMPLEX_STEP, Compiled, compile_system
+from ..system.compiled import Compiled, compile_system
 from ..system.reading import read
 from ..system.setting import Setting
 from . import runs
@@ -30,7 +30,7 @@ def final_state(setting: Setting, clock: Clock, changes: runs.Changes) -> np.nda
         Run(compiled, compiled.nudged(steps.states[-1], steps.values[-1]), last),
     )
     live = np.isin(setting.system.compartments, [x.name for x in read(setting.running).live])
-    speed = np.abs(_jacobian(compiled, run.x, p, last)).diagonal()
+    speed = np.abs(compiled.rates.jacobian(run.x, p, last)).diagonal()
     span, largest = 1 / (np.nanmax(speed, initial=0) or 1.0), np.abs(steps.states).max(axis=0)
     runs.warn_if_negative(setting, steps, clock)
     for _ in range(_MAX_DOUBLINGS):
@@ -55,10 +55,6 @@ def final_state(setting: Setting, clock: Clock, changes: runs.Changes) -> np.nda
     raise _unsettled(run, clock, "it grows without bound, or moves too slowly")
 
 
-def _jacobian(compiled: Compiled, x: np.ndarray, p: np.ndarray, t: float) -> np.ndarray:
-    return compiled.rates(x[:, None] + 1j * COMPLEX_STEP * np.eye(len(x)), p, t).imag / COMPLEX_STEP
-
-
 def _stays(
     compiled: Compiled, run: Run, p: np.ndarray, filled: np.ndarray, largest: np.ndarray
 ) -> bool:
@@ -74,7 +70,7 @@ def _stays(
     later = np.abs(compiled.rates(np.tile(x[:, None], len(times)), p, np.array(times)))
     if (later.max(axis=1) > 2 * later[:, 0] + _STILL * largest / times[-1]).any():
         return False
-    blocks = (_jacobian(compiled, x, p, t)[np.ix_(filled, filled)] for t in times)
+    blocks = (compiled.rates.jacobian(x, p, t)[np.ix_(filled, filled)] for t in times)
     spectra = (np.linalg.eigvals(np.nan_to_num(block)) for block in blocks)
     return all(s.real.max(initial=0) <= 1e-12 * np.abs(s).max(initial=0) for s in spectra)
 

@@ -52,14 +52,16 @@ class Formulas:
             result[place] = row
         return result
 
-    def along(self, x: np.ndarray, p: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    def along(
+        self, x: np.ndarray, p: np.ndarray, direction: np.ndarray, t: Any = 0.0
+    ) -> np.ndarray:
         """The derivative in a direction of the state."""
-        return self(x + 1j * COMPLEX_STEP * direction, p).imag / COMPLEX_STEP
+        return self(x + 1j * COMPLEX_STEP * direction, p, t).imag / COMPLEX_STEP
 
-    def jacobian(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+    def jacobian(self, x: np.ndarray, p: np.ndarray, t: Any = 0.0) -> np.ndarray:
         """Axes: formula, compartment, then the runs."""
         unit = np.eye(len(x)).reshape(len(x), len(x), *[1] * (x.ndim - 1))
-        return self.along(x[:, None], p, unit)
+        return self.along(x[:, None], p, unit, t)
 
 
 class Compiled:
