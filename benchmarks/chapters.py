@@ -1,7 +1,6 @@
 """Symbolic analysis, each notebook, and the whole site."""
 
 import tempfile
-from functools import partial
 
 import epikit as ek
 
@@ -13,11 +12,10 @@ def run() -> None:
         seconds, _ = timed(ek.load_paper(key).model.sensitivity)
         report(f"{key}: symbolic R0 and all indices", seconds, 2)
         scenario = ek.load_paper(key).scenario()
-        indices = scenario.sensitivity()
-        name = indices.idxmax()
+        name = scenario.sensitivity().idxmax()
         bounds = (scenario.values[name] / 20, scenario.values[name] * 20)
         try:
-            seconds, _ = timed(partial(scenario.bifurcations, name, bounds))
+            seconds, _ = timed(scenario.bifurcations, name, bounds)
             report(f"{key}: bifurcations along {name}", seconds, 5)
         except ek.ModelError as refusal:
             print(f"{key}: {refusal}")
