@@ -64,8 +64,9 @@ def unknown_sizes(system: System) -> list[sp.Symbol]:
 class Outset:
     """In numbers: `initial` with its infections undone, or without `initial` a size of 1."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, keeps_immune: bool = False) -> None:
         self.system, self.reading = setting.acting, read(setting.acting)
+        self.keeps_immune = keeps_immune
         self.values = {sp.Symbol(name): value for name, value in setting.values.items()}
         self.returned: dict[sp.Symbol, float] = {}
         self.size_parameters: dict[sp.Symbol, Population] = {}
@@ -103,14 +104,16 @@ class Outset:
 
     def _undo(self, population: Population) -> None:
         reading = self.reading
-        ill = [x for x in population.members if x in reading.sick or x in population.recovered]
+        undone = reading.sick if self.keeps_immune else (*reading.sick, *population.recovered)
+        ill = [x for x in population.members if x in undone]
         origins = [x for x in population.members if x in reading.at_risk and x not in ill]
         backwards = [(b, a) for a, b in reading.links if b in ill]
         for x in ill:
             if x not in reading.remainders or x in reading.at_risk:
                 self.state[x], behind = 0.0, reachable([x], backwards)
                 self._give(self.initial[x], [y for y in origins if y in behind], population)
-        self._give(self._unlisted(population), origins, population)
+        if not self.keeps_immune:
+            self._give(self._unlisted(population), origins, population)
         size = sum(self.state[x] for x in population.members)
         aside = sum(self.state[x] for x in reading.tallies)
         for name in reading.size_parameters:

@@ -22,11 +22,11 @@ class Clock:
             listed: Any = times if hasattr(times, "dtype") else list(times)
             listed = listed.to_timestamp() if hasattr(listed, "start_time") else listed
             first = next(iter(listed), None)
-            if _is_date(first) or _is_span(first):
+            if is_date(first) or _is_span(first):
                 import pandas as pd
 
                 self.labels = (pd.TimedeltaIndex if _is_span(first) else pd.DatetimeIndex)(listed)
-                self.origin = self.labels[0] if _is_date(first) else None
+                self.origin = self.labels[0] if is_date(first) else None
                 listed = [self.day(moment) for moment in self.labels]
             self.days = np.array(listed, float)
         except (TypeError, ValueError) as error:
@@ -43,11 +43,11 @@ class Clock:
             raise ModelError("times: the days must be finite, increasing and not negative")
 
     def day(self, moment: Any) -> float:
-        if not _is_date(moment) and not _is_span(moment):
+        if not is_date(moment) and not _is_span(moment):
             return parser.number(moment)
         import pandas as pd
 
-        if _is_date(moment):
+        if is_date(moment):
             if self.origin is None:
                 raise ModelError("a date needs `times` to be dates too")
             # By the calendar, so that a change to summer time costs no hour.
@@ -62,7 +62,7 @@ class Clock:
         return self.days if self.labels is None else self.labels.rename("time")
 
 
-def _is_date(moment: Any) -> bool:
+def is_date(moment: Any) -> bool:
     is_text = isinstance(moment, str) and bool(re.match(r"\s*\d{4}-\d\d?-\d\d?", moment))
     return is_text or isinstance(moment, datetime.date | np.datetime64)
 

@@ -118,6 +118,23 @@ def schedule_of(setting: Setting, clock: Clock, changes: Changes) -> dict[float,
     return schedule
 
 
+def phases(setting: Setting, schedule: Changes, last: float) -> tuple[np.ndarray, np.ndarray]:
+    """The day on which each stretch of fixed values ends, and those values, with no run.
+
+    An event may only set a parameter, to a formula of the parameters.
+    """
+    system, days = setting.system, sorted({*schedule, *setting.events})
+    ends, values = [day for day in days if 0 <= day <= last], [setting.p]
+    for day in ends:
+        event = setting.events.get(day, {})
+        if sp.Tuple(*event, *map(system.expand, event.values())).has(*system.states):
+            raise ModelError(f"the event on day {day:g} reads or sets a compartment")
+        run = Run(compile_system(system), np.zeros(len(system.states)), day)
+        _apply(run, p := values[-1].copy(), event, schedule.get(day, {}))
+        values.append(p)
+    return np.array([*ends, last], float), np.array(values)
+
+
 def _apply(run: Run, p: np.ndarray, event: Mapping, change: Mapping[str, float]) -> None:
     """An event's formulas all see the values from before it."""
     x, system = run.state(), run.compiled.system

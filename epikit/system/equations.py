@@ -79,12 +79,16 @@ class System:
         """The flows as stated, or else as recovered from the equations."""
         if self.stated_flows is not None:
             return self.stated_flows
-        varying = {*self.states, parser.TIME}
-        # Totals stay folded, so that beta*S*I/N is one term. Other abbreviations may hide flows.
-        kept = {s for s, value in self._expansions.items() if self._is_total(value)}
+        equations, totals = self.folded
+        return tuple(recover_flows(equations, {*self.states, parser.TIME, *totals}))
+
+    @cached_property
+    def folded(self) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
+        """The equations with only their totals abbreviated, and those totals."""
+        # So beta*S*I/N is one term. Other abbreviations may hide flows.
+        kept = {s: value for s, value in self._expansions.items() if self._is_total(value)}
         unfolded = {s: value for s, value in self._expansions.items() if s not in kept}
-        equations = {x: rate.xreplace(unfolded) for x, rate in self.written.items()}
-        return tuple(recover_flows(equations, varying | kept))
+        return {x: rate.xreplace(unfolded) for x, rate in self.written.items()}, kept
 
     def _is_total(self, value: sp.Expr) -> bool:
         return bool(value.is_Add and all(term in self.written for term in value.args))

@@ -59,6 +59,11 @@ class Reading:
         """The compartments that the equations write as N - ..., with their formulas."""
         return self._explicit[1]
 
+    @property
+    def folded(self) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
+        """The equations with a symbol for each remainder or else total, and their formulas."""
+        return self._explicit if self.remainders else self.system.folded
+
     @cached_property
     def terms(self) -> Terms:
         return split_terms(self._explicit[0], {*self._explicit[0], TIME})

@@ -66,7 +66,9 @@ def without_empty_groups(system: System, zeros: frozenset[str]) -> System:
         is_algebra = formula.is_Add or formula.is_Mul
         return formula.func(*map(pruned, formula.args)) if is_algebra else formula
 
-    return _rewritten(system, {x: pruned(rate) for x, rate in system.equations.items()})
+    smaller = _rewritten(system, {x: pruned(rate) for x, rate in system.equations.items()})
+    flows = [f._replace(rate=pruned(system.expand(f.rate))) for f in system.stated_flows or ()]
+    return replace(smaller, stated_flows=tuple(flows) or None)
 
 
 @lru_cache(maxsize=64)

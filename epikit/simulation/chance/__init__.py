@@ -1,0 +1,5 @@
+"""Exact runs in whole people."""
+
+from .batches import stochastic
+
+__all__ = ["stochastic"]
