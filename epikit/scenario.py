@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from .fitting.fit import Fit
+
 
 class Note(NamedTuple):
     """What a paper says of a parameter."""
@@ -119,6 +121,15 @@ class Scenario:
     def growth_rate(self) -> float:
         """The leading eigenvalue of F - V: the rate at which a small outbreak grows."""
         return self._linearisation.growth_rate
+
+    def extinction_probability(self) -> float:
+        """The chance that the infected in `initial` start no major outbreak.
+
+        It is that of the branching process, with the values of day 0. The immune stay immune.
+        """
+        from .analysis.branching import extinction_probability
+
+        return extinction_probability(self._linearisation)
 
     def critical(self, name: str, bounds: Sequence[float]) -> float:
         """The value of a parameter, between `bounds`, at which R0 is 1."""
@@ -236,6 +247,47 @@ class Scenario:
         result = ensemble(self.setting, draws, clock, executor, reduce, progress)
         result.attrs = self.labels.units
         return result
+
+    def stochastic(
+        self,
+        runs: int,
+        times: ArrayLike,
+        seed: int | None = None,
+        changes: Mapping[Any, Mapping[Any, Any]] | None = None,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> xr.DataArray:
+        """Exact runs in whole people, over the dimensions run, time and compartment.
+
+        The same seed gives the same runs, with any `executor`. `attrs["seed"]` holds the one used.
+        """
+        from .simulation.chance import stochastic
+
+        clock = Clock(times, self.labels.time_unit)
+        result = stochastic(self.setting, runs, clock, seed, changes or {}, executor, progress)
+        result.attrs |= self.labels.units
+        return result
+
+    def fit(
+        self,
+        data: pd.DataFrame,
+        names: Sequence[str],
+        levels: Mapping[Any, str] | None = None,
+        counts: Mapping[Any, str] | None = None,
+        noise: str = "negative binomial",
+        start: Any = None,
+    ) -> Fit:
+        """Fit parameters or initial values by maximum likelihood, from this scenario's values.
+
+        The index of `data` is days, or dates with `start` as day 0. `levels` maps a column to a
+        formula of the compartments, and `counts` to a rate that is summed since the row before.
+        `noise` is "normal", "poisson" or "negative binomial".
+        """
+        from .fitting.fit import Fit
+        from .fitting.observations import observe
+
+        seen = observe(self.system, data, levels, counts, noise, start, self.labels.time_unit)
+        return Fit(self, seen, names)
 
     def r0_of(self, draws: pd.DataFrame) -> pd.Series:
         """R0 for each row of `draws`."""

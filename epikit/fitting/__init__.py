@@ -1,0 +1,1 @@
+"""Fitting a model to an outbreak, by maximum likelihood."""

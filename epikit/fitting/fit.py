@@ -1,0 +1,231 @@
+"""A fit: its values, their intervals, and what to doubt about them."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+import sympy as sp
+
+from ..errors import ModelError, ModelWarning, at_place, needing
+from ..system import names as spelling
+from ..system import parser
+from ..system.equations import System
+from . import doubts
+from .curves import Curves
+from .likelihood import Likelihood
+from .observations import Observations
+from .profiles import Gauge, Interval, Profiles
+from .search import covariance, descend, optima, settled
+
+MAX_NAMES = 30
+_RESTARTS = 4
+# A smaller error of a logarithm leaves no room for an open end worth looking for at once.
+_WIDE = 0.4
+_R0 = ("r0", "R0", "R_0", "R₀")
+
+
+class Fit:
+    """The values of greatest likelihood. `Scenario.fit` makes one."""
+
+    def __init__(self, scenario: Any, seen: Observations, names: Sequence[str]) -> None:
+        """`scenario` is a Scenario, which opens this wing and so cannot be imported by it."""
+        scenario.setting.start("a fit")
+        self._names, self._seen, self._given = (
+            _resolve(names, scenario.system, seen),
+            seen,
+            scenario,
+        )
+        start = np.array([_starting_value(name, scenario) for name in self._names])
+        curves = Curves(self._scenario_at(start).setting, seen.columns, self._names)
+        self._likelihood = Likelihood(curves, seen, start)
+        found = optima(self._likelihood)
+        for _ in range(_RESTARTS):
+            self._profiles, converged = Profiles(self._likelihood, found), found[0].converged
+            self._best, self._intervals = found[0].point, dict[str, Interval]()
+            unidentified = self._open_names()
+            if (better := self._profiles.better) is None:
+                break
+            found = [settled(self._likelihood, descend(self._likelihood, better)), *found]
+        values = self._likelihood.values(self._best.place)
+        self._misfits = self._likelihood.misfits(curves.means(values, seen.days))
+
+        self.values = pd.Series(values, list(self._names), name="value")
+        self.scenario = self._scenario_at(values)
+        self.log_likelihood = -self._best.cost
+        self.converged = True
+        self.notes = [*seen.notes]
+        """What a reader should know before trusting the numbers."""
+        converged = converged and better is None
+        if fault := doubts.fault(converged, curves, values, seen, self._misfits, self.scenario):
+            self._fail(fault)
+        self.unidentified = unidentified
+        """The names of which the data leave an end open."""
+        if self.unidentified:
+            self._warn(doubts.unbounded(self._names, self.unidentified, covariance(self._best)))
+        self.notes += doubts.about_residuals(seen, self._misfits, len(values))
+
+    def _scenario_at(self, values: np.ndarray) -> Any:
+        given, fitted = self._given, dict(zip(self._names, values.tolist(), strict=True))
+        initial = {name: fitted.get(name, value) for name, value in given.initial.items()}
+        return given.replace({n: v for n, v in fitted.items() if n in given.values}, initial)
+
+    def _warn(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+            warnings.warn(note, ModelWarning, stacklevel=4)
+
+    def _fail(self, cause: str) -> None:
+        self.converged = False
+        self._warn(f"The fit did not converge: {cause}. Do not rely on its values or intervals.")
+
+    def _open_names(self) -> tuple[str, ...]:
+        errors = np.sqrt(covariance(self._best).diagonal())
+        wide = [name for name, error in zip(self._names, errors, strict=True) if error > _WIDE]
+        return tuple(name for name in wide if np.isinf(self._profile(name)[:2]).any())
+
+    def _measure(self, name: str) -> Callable[[np.ndarray], float]:
+        """A quantity as a function of the fitted values."""
+        if name in _R0 and not spelling.find(name, self._names):
+            return lambda values: self._scenario_at(values).r0()
+        known = {**self._given.values, **self._given.initial, **self.values}
+        formula = parser.parse(name, parser.Symbols([*known, *map(str, self._given.system.where)]))
+        formula = self._given.system.expand(formula)
+        for symbol in formula.free_symbols:
+            spelling.resolve(symbol.name, list(known), "name")
+        if not formula.has(*map(sp.Symbol, self._names)):
+            raise ModelError(f"it was not fitted. The fitted names are {', '.join(self._names)}")
+
+        def measure(values: np.ndarray) -> float:
+            now = known | dict(zip(self._names, values, strict=True))
+            return parser.number(formula.xreplace({sp.Symbol(n): sp.Float(now[n]) for n in now}))
+
+        return measure
+
+    def estimate(self, name: str) -> float:
+        """The best value of a fitted name, of "r0", or of a formula such as "1/gamma"."""
+        with at_place(str(name)):
+            return float(self._measure(str(name))(self.values.to_numpy()))
+
+    def interval(self, name: str) -> tuple[float, float]:
+        """The 95% profile likelihood interval of a fitted name, of "r0", or of a formula.
+
+        An end that the data do not bound is 0 or inf, and for a fraction 0 or 1.
+        """
+        name = spelling.find(str(name), self._names) or str(name)
+        with at_place(f"the interval of {name}"):
+            low, high, is_sure = self._profile(name)
+        if self._profiles.better and self.converged:
+            self._fail(f"the profile of {name} met a better fit, so start from other values")
+        if not is_sure and self.converged:
+            self._warn(f"The search for the interval of {name} did not settle, so it is rough.")
+        is_fraction = name in self._names and name in self._given.system.fractions
+        back = scipy.special.expit if is_fraction else np.exp
+        return float(back(low)), float(back(high))
+
+    def _profile(self, name: str) -> Interval:
+        if name not in self._intervals:
+            if name in self._names:
+                gauge = Gauge(itemgetter(self._names.index(name)))
+            else:
+                measure, values = self._measure(name), self._likelihood.values
+                gauge = Gauge(lambda place: _logarithm(measure(values(place))))
+            self._intervals[name] = self._profiles.interval(gauge)
+        return self._intervals[name]
+
+    @cached_property
+    def dispersion(self) -> pd.Series:
+        """By column: the standard deviation, or k of the negative binomial (inf for Poisson)."""
+        return pd.Series({c.name: m.spread for c, (_, m) in self._by_column()}, name="dispersion")
+
+    def _by_column(self) -> Any:
+        return zip(self._seen.columns, self._misfits, strict=True)
+
+    def _frame(self, entries: Callable[..., np.ndarray]) -> pd.DataFrame:
+        index = self._seen.index
+        found = {
+            column.name: pd.Series(entries(column.seen, *fitted), index[column.rows])
+            for column, fitted in self._by_column()
+        }
+        return pd.DataFrame(found, index)
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """What the model gives for each observation."""
+        return self._frame(lambda seen, mean, misfit: mean)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Each observation less the model's value."""
+        return self._frame(lambda seen, mean, misfit: seen - mean)
+
+    def table(self) -> pd.DataFrame:
+        """The `value` and the interval, `low` to `high`, of each name and of R0."""
+        rows = {name: (value, *self.interval(name)) for name, value in self.values.items()}
+        with suppress(ModelError):
+            r0, (low, high) = self.scenario.r0(), self.interval("r0")
+            rows |= {"r0": (r0, low, high)} if low < high else {}
+        return pd.DataFrame.from_dict(rows, "index", columns=["value", "low", "high"])
+
+    def plot(self) -> Any:
+        """Each column's data, curve and 95% band of observations, above its residuals."""
+        with needing("notebook"):
+            from .plot import plot_fit
+
+        labels = self.scenario.labels
+        curves, values = self._likelihood.curves, self.values.to_numpy()
+        return plot_fit(self._seen, curves, values, self._misfits, labels.units, self.converged)
+
+    def __repr__(self) -> str:
+        table = (
+            self.table().map(lambda x: f"{x:.0f}" if 1e4 <= x < 1e12 else f"{x:.4g}").to_string()
+        )
+        spreads = ", ".join(f"{value:.4g} for {name}" for name, value in self.dispersion.items())
+        spread = {"normal": f", standard deviation {spreads}", "poisson": ""}
+        noise = self._seen.noise
+        summary = (
+            f"{self._seen.size} observations; {noise} noise{spread.get(noise, f', k {spreads}')}; "
+            f"log-likelihood {self.log_likelihood:.2f}. Intervals are 95%, by profile likelihood."
+        )
+        return "\n".join([table, summary, *self.notes])
+
+
+def _logarithm(value: float) -> float:
+    if not value > 0:
+        raise ModelError("it must be positive")
+    return float(np.log(value))
+
+
+def _resolve(typed: Sequence[str], system: System, seen: Observations) -> tuple[str, ...]:
+    """Parameters, compartments, and names that only a column's formula uses."""
+    known = [*system.parameters, *system.compartments]
+    used = sp.Tuple(*(column.formula for column in seen.columns)).free_symbols - {parser.TIME}
+    extra = sorted(symbol.name for symbol in used if symbol.name not in known)
+    typed = [typed] if isinstance(typed, str) else list(typed)
+    with at_place("names"):
+        found = tuple(spelling.resolve(name, known + extra, "name") for name in typed)
+        if not 0 < len(found) <= MAX_NAMES or len(set(found)) < len(found):
+            raise ModelError(f"list 1 to {MAX_NAMES} parameters or compartments, each once")
+        if seen.size < len(found) + len(seen.columns) * (seen.noise != "poisson"):
+            raise ModelError(
+                f"{seen.size} observations are too few to fit {len(found)} values and the noise"
+            )
+    for name in (name for name in extra if name not in found):
+        raise ModelError(
+            f"a column's formula uses '{name}', which the model lacks."
+            f"{spelling.suggest(name, known)} To fit it, add it to `names`"
+        )
+    return found
+
+
+def _starting_value(name: str, scenario: Any) -> float:
+    """The scenario's own, moved off 0 and 1, where its coordinate would be infinite."""
+    if name in scenario.initial:
+        return scenario.initial[name] or min([1.0, *filter(None, scenario.initial.values())])
+    value = scenario.values.get(name, 0.5) or 0.01
+    return 0.99 if value == 1 and name in scenario.system.fractions else value

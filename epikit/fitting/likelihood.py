@@ -1,0 +1,65 @@
+"""The likelihood, in coordinates that may take any value: logarithms, and logits of fractions."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .curves import Curves, Failed
+from .noise import LAWS, LEAST_MEAN, Misfit
+from .observations import Observations
+
+
+class Point(NamedTuple):
+    place: np.ndarray
+    cost: float
+    """The negative log-likelihood: infinite where the model cannot be solved."""
+    gradient: np.ndarray
+    information: np.ndarray
+    """Fisher's, which stands in for the Hessian."""
+
+
+class Likelihood:
+    def __init__(self, curves: Curves, seen: Observations, start: np.ndarray) -> None:
+        self.curves, self.seen = curves, seen
+        self.is_fraction = np.isin(curves.names, curves.system.fractions)
+        self.origin = np.log(start / (1 - start * self.is_fraction))
+
+    def values(self, place: np.ndarray) -> np.ndarray:
+        return np.where(self.is_fraction, scipy.special.expit(place), np.exp(place))
+
+    def misfits(self, means: np.ndarray) -> list[tuple[np.ndarray, Misfit]]:
+        """For each column, its means on the days seen, and how the data scatter about them."""
+        found = []
+        for column, curve in zip(self.seen.columns, means, strict=True):
+            mean = curve[column.rows]
+            if not np.abs(mean).max() < 1e100:
+                raise Failed(f"the formula for {column.name} is not finite")
+            mean = mean if self.seen.noise == "normal" else np.maximum(mean, LEAST_MEAN)
+            found.append((mean, LAWS[self.seen.noise](column.seen, mean)))
+        return found
+
+    def rough_cost(self, place: np.ndarray) -> float:
+        try:
+            means = self.curves.means(self.values(place), self.seen.days, rough=True)
+            return sum(misfit.cost for _, misfit in self.misfits(means))
+        except Failed:
+            return np.inf
+
+    def at(self, place: np.ndarray) -> Point:
+        values, size = self.values(place), len(place)
+        cost, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
+        try:
+            curves = self.curves.with_slopes(values, self.seen.days)
+            misfits = self.misfits(curves[0])
+        except Failed:
+            return Point(place.copy(), np.inf, gradient, information)
+        chain = (1 - values * self.is_fraction)[:, None]
+        for k, (column, (mean, misfit)) in enumerate(zip(self.seen.columns, misfits, strict=True)):
+            slopes = chain * curves[1:, k, column.rows] * (mean == curves[0, k, column.rows])
+            cost += misfit.cost
+            gradient += slopes @ ((mean - column.seen) / misfit.variance)
+            information += (slopes / misfit.variance) @ slopes.T
+        if not np.abs(information).max() < 1e100:
+            return Point(place.copy(), np.inf, np.zeros(size), np.zeros((size, size)))
+        return Point(place.copy(), cost, gradient, information)

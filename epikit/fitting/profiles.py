@@ -1,0 +1,143 @@
+"""Profile likelihood intervals, for a fitted value or any positive function of them.
+
+A stiff spring ties the function to a target while the rest is fitted again. Wherever the spring
+comes to rest is an exact point of the profile, so the target is moved until that point is an end.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ModelError
+from .likelihood import Likelihood, Point
+from .search import Optimum, covariance, descend
+
+Z = 1.959963984540054
+"""Half its square is the rise of the cost at the ends of a 95% interval."""
+# An end is open if the data allow a value this far past the start and the estimate, in logarithms.
+_PAST_START, _PAST_ESTIMATE = np.log(1e6), np.log(100)
+_STIFFNESS, _CLOSE, _MAX_TRIALS, _STEP = 100, 1e-3, 60, 1e-4
+
+
+class Gauge:
+    """A function of the coordinates, with its gradient."""
+
+    def __init__(self, function: Callable[[np.ndarray], float]) -> None:
+        self.function = function
+        self._anchor: tuple[np.ndarray, float, np.ndarray] | None = None
+
+    def __call__(self, place: np.ndarray) -> tuple[float, np.ndarray]:
+        value = self.function(place)
+        if self._anchor:
+            # The logarithm of R0 is often linear in the coordinates, and its gradient is dear.
+            there, height, gradient = self._anchor
+            move = place - there
+            if abs(value - height - gradient @ move) <= 1e-7 * np.abs(move).max():
+                return value, gradient
+        steps = _STEP * np.eye(len(place))
+        rises = [self.function(place + step) - self.function(place - step) for step in steps]
+        self._anchor = place.copy(), value, np.array(rises) / (2 * _STEP)
+        return value, self._anchor[2]
+
+
+class Interval(NamedTuple):
+    """Of the gauge. An open end is infinite."""
+
+    low: float
+    high: float
+    is_sure: bool
+
+
+class _Trial(NamedTuple):
+    target: float
+    value: float
+    z: float
+    """The root of twice the rise in cost."""
+    point: Point
+    converged: bool = True
+
+
+class Profiles:
+    def __init__(self, likelihood: Likelihood, optima: Sequence[Optimum]) -> None:
+        self.likelihood, self.best = likelihood, optima[0].point
+        self._rivals = [o.point for o in optima[1:] if self._z(o.point) < Z]
+        self.better: Point | None = None
+        """A fit that was met on the way, and is better than the best."""
+
+    def _z(self, point: Point) -> float:
+        return max(2 * (point.cost - self.best.cost), 0.0) ** 0.5
+
+    def interval(self, gauge: Gauge) -> Interval:
+        """It spans every valley of the likelihood that the data allow."""
+        ends = [self._end(gauge, self.best, side) for side in (-1, 1)]
+        for rival in self._rivals:
+            is_within = min(ends)[0] <= gauge(rival.place)[0] <= max(ends)[0]
+            for side in () if is_within and self._z(rival) < 0.3 else (-1, 1):
+                if all(value != side * np.inf for value, _ in ends):
+                    ends.append(self._end(gauge, rival, side))
+        return Interval(min(ends)[0], max(ends)[0], min(ends)[1] and max(ends)[1])
+
+    def _trial(self, gauge: Gauge, target: float, stiffness: float, near: Point) -> _Trial:
+        def spring(place: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            try:
+                value, slope = gauge(place)
+            except ModelError:
+                return np.inf, 0 * place, 0 * near.information
+            pull = stiffness * (value - target)
+            return pull * (value - target) / 2, pull * slope, stiffness * np.outer(slope, slope)
+
+        point, converged = descend(self.likelihood, near, spring)
+        if point.cost < (self.better or self.best).cost - 0.05:
+            self.better = point
+        return _Trial(target, gauge(point.place)[0], self._z(point), point, converged)
+
+    def _end(self, gauge: Gauge, start: Point, side: int) -> tuple[float, bool]:
+        """Follow the profile down (`side` -1) or up (1), to its end and whether that is sure."""
+        centre, gradient = gauge(start.place)
+        if not gradient.any():
+            return centre, True
+        try:
+            origin = gauge.function(self.likelihood.origin)
+        except ModelError:
+            origin = centre
+        error = min(float(gradient @ covariance(start) @ gradient) ** 0.5, 0.5)
+        stiffness, step = _STIFFNESS / error**2, Z * error
+        inside = before = _Trial(centre, centre, self._z(start), start)
+        outside, target = None, centre + side * step
+        for count in range(_MAX_TRIALS):
+            found = self._trial(gauge, target, stiffness, inside.point)
+            if abs(found.z - Z) < _CLOSE:
+                return found.value, found.converged
+            if found.z > Z and not found.converged and abs(target - inside.target) > error / 4:
+                target, step = (target + inside.target) / 2, step / 2
+                continue
+            if found.z > Z:
+                outside = found
+            else:
+                # A profile that has stopped rising need be followed only half as far.
+                reach = 0.5 if found.point.cost <= inside.point.cost + 1e-7 else 1
+                past = side * (found.value - np.array([origin, centre])) / reach
+                if past[0] > _PAST_START and past[1] > _PAST_ESTIMATE:
+                    return side * np.inf, True
+                if side * (target - found.value) > 3:
+                    # The gauge has a bound of its own, as a share has, or the solver gave up.
+                    is_bound = np.abs(gauge(found.point.place)[1]).max() < 1e-2
+                    return found.value if is_bound else side * np.inf, is_bound
+                inside = found
+            rise = found.z - before.z
+            guess = target + (Z - found.z) * (target - before.target) / rise if rise else np.nan
+            before = found
+            if outside is None:
+                step = min(2 * step, 3.0)
+                target = guess if 0 < side * (guess - target) < step else target + side * step
+            elif abs(outside.target - inside.target) < 1e-3 * error:
+                # The far side may have been a worse valley: try it again from next door.
+                again = self._trial(gauge, outside.target, stiffness, inside.point)
+                if again.z >= Z:
+                    return again.value, again.z < Z + 0.1
+                inside, outside, step, target = again, None, error, again.target + side * error
+            else:
+                low, high = sorted((inside.target, outside.target))
+                target = guess if low < guess < high and count % 4 != 3 else (low + high) / 2
+        return side * np.inf if outside is None else outside.value, False
