@@ -3,6 +3,7 @@
 import html
 from collections import Counter
 from collections.abc import Sequence
+from math import floor, log10
 from typing import Any
 
 from ..display.output import emit, escape, figures, html_table, math
@@ -28,10 +29,14 @@ def badge(verdict: str, count: int | None = None) -> str:
     )
 
 
-def value_text(claim: Claim, value: Any) -> str:
-    """A computed value, to two more digits than the paper prints."""
+def value_text(claim: Claim, value: Any, error: float = 0.0) -> str:
+    """A computed value, to two more digits than the paper prints, or as far as its error."""
     if not isinstance(value, float):
         return {None: "", True: "true", False: "false"}.get(value, str(value))
+    if error:
+        scale, sign = (100, "%") if "%" in claim.printed else (1, "")
+        places = max(1 - floor(log10(scale * error)), 0)
+        return f"{scale * value:.{places}f}{sign} ± {scale * error:.{places}f}{sign}"
     printed = read_printed(claim.printed)
     digits = len(printed.value.as_tuple().digits) if isinstance(printed, Number) else 0
     digits = min(max(digits + 2, 4), 9)
@@ -53,7 +58,8 @@ def _found(claim: Claim, finding: Finding) -> str:
         return _ranking(str(finding.value))
     if finding.tex and len(str(finding.value)) > _FOLD_AFTER:
         return _typed(str(finding.value), "formula")
-    return math(finding.tex) if finding.tex else escape(value_text(claim, finding.value))
+    text = value_text(claim, finding.value, finding.error)
+    return math(finding.tex) if finding.tex else escape(text)
 
 
 def _printed(paper: Scenarios, claim: Claim) -> str:
@@ -92,7 +98,7 @@ def row(paper: Scenarios, outcome: Outcome, with_notes: bool = False, link: str 
 def _lines(outcomes: Sequence[Outcome]) -> str:
     return "\n".join(
         f"{o.claim.id}: printed {' '.join(o.claim.printed.split())[:60]}, "
-        f"computed {value_text(o.claim, o.computed)[:60] or 'nothing'}, {o.verdict}"
+        f"computed {value_text(o.claim, o.computed, o.error)[:60] or 'nothing'}, {o.verdict}"
         for o in outcomes
     )
 

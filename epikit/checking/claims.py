@@ -27,6 +27,35 @@ class Claim:
     window: tuple[float, float] | None = None
     block: tuple[str, ...] | None = None
     bounds: tuple[float, float] | None = None
+    step: float = 1.0
+    fit: str | None = None
+    runs: int | None = None
+    paper_runs: int | None = None
+    seed: int = 1
+    statistic: str | float = "mean"
+    below: float | None = None
+
+
+@dataclass(frozen=True)
+class Series:
+    """Observations that a paper prints or cites. A gap is NaN."""
+
+    time: tuple[float | str, ...]
+    columns: Mapping[str, tuple[float, ...]]
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The arguments of a fit, with the name of its series and the times to take from it."""
+
+    data: str = ""
+    names: tuple[str, ...] = ()
+    levels: Mapping[str, str] = field(default_factory=dict)
+    counts: Mapping[str, str] = field(default_factory=dict)
+    noise: str = "negative binomial"
+    start: str | None = None
+    window: tuple[float | str, float | str] | None = None
 
 
 @dataclass(frozen=True)
@@ -68,11 +97,12 @@ class Change:
 
 @dataclass(frozen=True)
 class Finding:
-    """A computed value, and whether it matches. A formula also has `tex`."""
+    """A computed value, and whether it matches. A formula has `tex`, and random runs an `error`."""
 
     value: float | bool | str | None
     matches: bool
     tex: str = ""
+    error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -89,3 +119,9 @@ class Outcome:
         """The value after the correction, if one was needed and stated."""
         finding = self.corrected or self.as_printed
         return None if finding is None else finding.value
+
+    @property
+    def error(self) -> float:
+        """The standard error of `computed`, if that comes from random runs."""
+        finding = self.corrected or self.as_printed
+        return 0.0 if finding is None else finding.error

@@ -1,7 +1,8 @@
 """Whether a claim matches what a scenario gives."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..errors import ModelError, at_place
 from ..model import Model
 from ..scenario import Scenario
 from ..system import names, parser
-from . import printed_formulas, quantities
+from . import printed_formulas, quantities, random_runs
 from .claims import Claim, Finding
 from .printed_values import read_printed
 
@@ -33,6 +34,13 @@ def validate(claim: Claim, model: Model, abbreviations: Mapping[str, str]) -> No
         named = kinds(claim, model)
         if not formula.is_Symbol and named & {*quantities.TRUTHS, "ranking", "jacobian", *"FVK"}:
             raise ModelError("arithmetic works on numbers only")
+    if named & quantities.FROM_FITS and not claim.fit:
+        raise ModelError(f"{claim.quantity} needs `fit`")
+    if claim.runs and not {"parameter"} != named <= {"parameter", *quantities.FROM_RANDOM_RUNS}:
+        listed = ", ".join(sorted(quantities.FROM_RANDOM_RUNS))
+        raise ModelError(f"with `runs`, the quantity must be made of {listed}")
+    if (claim.runs or named & quantities.NUMBERS_ONLY) and is_formula(claim, model):
+        raise ModelError(f"printed: {claim.quantity} needs a number or a bound")
     if "value" in named and claim.time is None:
         raise ModelError("value.<compartment> needs `time`")
     if named & quantities.SWEEPS and claim.bounds is None and not is_formula(claim, model):
@@ -59,16 +67,26 @@ def judge(
     against: Scenario | None,
     abbreviations: Mapping[str, str],
     given: Any = None,
+    fits: Sequence[Any] = (None, None),
 ) -> Finding:
-    """Set a claim beside `given`, or else beside what its scenario gives."""
+    """Set a claim beside `given`, or else beside what its scenario gives.
+
+    `fits` are those from which `scenario` and `against` come, if the claim names a fit.
+    """
     if is_formula(claim, scenario.model):
         return printed_formulas.compare(claim, scenario, abbreviations, given)
-    value = given
-    if given is None:
+    value, error = given, 0.0
+    if claim.runs:
+        found = random_runs.estimate(claim, scenario)
+        if against is not None:
+            other_runs = random_runs.estimate(replace(claim, seed=claim.seed + 1), against)
+            found = random_runs.contrast(found, other_runs, claim.relative)
+        value, error = found.value if given is None else given, found.error
+    elif given is None:
         try:
-            value = quantities.measure(claim, scenario)
+            value = quantities.measure(claim, scenario, fits[0])
             if against is not None:
-                other = quantities.measure(claim, against)
+                other = quantities.measure(claim, against, fits[1])
                 value = (value - other) / ((abs(other) or math.nan) if claim.relative else 1)
         except quantities.Absent as absent:
             return Finding(str(absent), False)
@@ -82,4 +100,5 @@ def judge(
         leaders = [str(name) for name in value][: len(expected)]
         return Finding(", ".join(leaders), leaders == expected)
     value = parser.number(value)
-    return Finding(value, printed.matches(value, claim.tolerance))
+    slack = random_runs.ERRORS_ALLOWED * error
+    return Finding(value, printed.matches(value, claim.tolerance, slack), error=error)

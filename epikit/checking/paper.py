@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import fnmatch
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,17 +13,18 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from ..display.output import emit
-from ..errors import CheckError, ModelError, at_place
+from ..errors import CheckError, ModelError, ModelWarning, at_place
 from ..scenario import Scenario
 from ..system import names
 from . import judge, paper_file, printed_formulas, quantities
 from .claim_tables import show_by_verdict, show_outcomes, show_parameters, show_summary
-from .claims import Claim, Finding, Outcome
+from .claims import Claim, Finding, Outcome, Recipe
 from .scenarios import Scenarios
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..fitting.fit import Fit
     from ..proofs.proof import Proof
 
 SHELF = Path(__file__).parent.parent / "papers"
@@ -63,6 +65,8 @@ class Paper:
         self.abbreviations, self.claims = read.abbreviations, read.claims
         self.presets = read.presets
         self.theorems = paper_file.read_theorems(document)
+        self.series, self.fits = paper_file.read_data(document), paper_file.read_fits(document)
+        self._fitted: dict[tuple, Fit] = {}
         self._outcomes: dict[str, Outcome] = {}
         self.model = self.scenario().model
         self._validate()
@@ -79,6 +83,8 @@ class Paper:
             with at_place(f"claim '{claim.id}'"):
                 model = self.scenario(claim.scenario).model
                 self.scenario(claim.against, claim.correction)
+                if claim.fit:
+                    names.look_up(self.fits, claim.fit, "fit")
                 if claim.verdict != "uncheckable":
                     judge.validate(claim, model, self.abbreviations)
                     if claim.correction:
@@ -88,6 +94,31 @@ class Paper:
     def scenario(self, name: str | None = None, correction: str | None = None) -> Scenario:
         """The baseline or a named scenario, as printed or with a correction laid over it."""
         return self.readings.get(name, correction)
+
+    def data(self, name: str) -> pd.DataFrame:
+        """A series of observations that the paper file holds, by time."""
+        import pandas as pd
+
+        series = names.look_up(self.series, name, "series")
+        with at_place(f"[data.{name}]"):
+            is_dated = all(isinstance(moment, str) for moment in series.time)
+            try:
+                index = (pd.DatetimeIndex if is_dated else pd.Index)(series.time, name="time")
+            except ValueError as error:
+                raise ModelError(f"time: {error}") from None
+        return pd.DataFrame(dict(series.columns), index)
+
+    def fit(self, name: str, scenario: str | None = None, correction: str | None = None) -> Fit:
+        """A fit on record, from the values of the baseline or of a named scenario."""
+        recipe = names.look_up(self.fits, name, "fit")
+        if (key := (name, scenario, correction)) not in self._fitted:
+            with at_place(f"[fits.{name}]"):
+                if not recipe.data:
+                    raise ModelError("`data` is missing")
+                self._fitted[key] = fitted(
+                    self.scenario(scenario, correction), self.data(recipe.data), recipe
+                )
+        return self._fitted[key]
 
     def mended(self, claim: Claim) -> Claim:
         """A claim as its correction rewords it."""
@@ -106,7 +137,20 @@ class Paper:
         claim = self.mended(claim) if corrected else claim
         scenario = self.scenario(claim.scenario, correction)
         against = self.scenario(claim.against, correction) if claim.against else None
-        return judge.judge(claim, scenario, against, self.abbreviations, given)
+        if not claim.fit:
+            return judge.judge(claim, scenario, against, self.abbreviations, given)
+        with warnings.catch_warnings():
+            # An open interval may be the very thing claimed.
+            warnings.simplefilter("ignore", ModelWarning)
+            own = self.fit(claim.fit, claim.scenario, correction)
+            other = self.fit(claim.fit, claim.against, correction) if claim.against else None
+            against = other.scenario if other else None
+            found = judge.judge(
+                claim, own.scenario, against, self.abbreviations, given, (own, other)
+            )
+        for fit in (fit for fit in (own, other) if fit and not fit.converged):
+            raise ModelError(" ".join(fit.notes))
+        return found
 
     def outcome(self, claim_id: str, computed: Any = None) -> Outcome:
         """The verdict on one claim, from `computed` or else from the paper file alone.
@@ -126,7 +170,8 @@ class Paper:
         scenario = self.scenario(claim.scenario)
         if claim.verdict == "uncheckable":
             return Outcome(claim, "uncheckable")
-        if scenario.initial is None and judge.kinds(claim, scenario.model) & quantities.FROM_RUNS:
+        runs = judge.kinds(claim, scenario.model) & {"extinction", *quantities.FROM_RUNS}
+        if scenario.initial is None and (runs or claim.fit):
             return Outcome(claim, "uncheckable", Finding("needs [initial]", False))
         as_printed = self._finding(claim, False, None if claim.correction else given)
         if as_printed.matches:
@@ -220,6 +265,16 @@ class Paper:
 
     def __repr__(self) -> str:
         return f"Paper({self.key}: {len(self.claims)} claims)"
+
+
+def fitted(scenario: Scenario, data: pd.DataFrame, recipe: Recipe) -> Fit:
+    if recipe.window:
+        try:
+            data = data[(data.index >= recipe.window[0]) & (data.index <= recipe.window[1])]
+        except TypeError:
+            raise ModelError("window: give days for data by day, and dates for dates") from None
+    levels, counts = recipe.levels, recipe.counts
+    return scenario.fit(data, recipe.names, levels, counts, recipe.noise, recipe.start)
 
 
 def _require_recorded(outcomes: Sequence[Outcome]) -> None:

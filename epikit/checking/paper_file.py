@@ -1,5 +1,7 @@
 """The paper file: TOML in, checked tables out."""
 
+import datetime
+import math
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,11 +12,13 @@ from .. import files
 from ..errors import ModelError, at_place
 from ..proofs.statements import POINTS, SCOPES, STATUSES
 from ..scenario import Labels, Note
+from ..simulation.clock import is_date
 from ..system import names, parser
-from .claims import VERDICTS, Change, Claim, Theorem
+from .claims import VERDICTS, Change, Claim, Recipe, Series, Theorem
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
+FEWEST_RUNS = 100
 
 _TEXT, _TABLE, _LIST, _VALUE = (str,), (dict,), (list,), (int, float, str)
 _KINDS = {str: "text in quotes", dict: "a table", list: "a list", bool: "true or false"}
@@ -22,7 +26,9 @@ _Schema = Mapping[str, tuple[type, ...]]
 
 
 def _schema(**keys_by_kind: str) -> _Schema:
+    kinds: dict[str, tuple[type, ...]]
     kinds = {"text": _TEXT, "table": _TABLE, "list": _LIST, "value": _VALUE, "flag": (bool,)}
+    kinds["date"] = (str, datetime.date, datetime.datetime)
     return {key: kinds[kind] for kind, keys in keys_by_kind.items() for key in keys.split()}
 
 
@@ -30,7 +36,8 @@ _TOP = _schema(
     value="format year",
     text="title journal doi licence",
     list="authors claims theorems",
-    table="model parameters initial changes simulation abbreviations scenarios corrections",
+    table="model parameters initial changes simulation abbreviations scenarios corrections "
+    "data fits",
 )
 _MODEL = _schema(
     text="flows",
@@ -44,10 +51,12 @@ _SCENARIO = _schema(table="parameters initial model changes", text="title")
 _CORRECTION = _schema(
     table="parameters initial model changes", text="reason quantity", list="replace"
 )
+_SERIES = _schema(text="source", list="time", table="columns")
+_RECIPE = _schema(text="data noise", list="names window", table="levels counts", date="start")
 _THEOREM = _schema(text="point scope status source", table="candidate")
 _CLAIM = _schema(
-    text="id source says quantity printed scenario against correction verdict note",
-    value="tolerance time",
+    text="id source says quantity printed scenario against correction verdict note fit",
+    value="tolerance time step runs paper_runs seed statistic below",
     list="window block bounds",
     flag="relative",
 )
@@ -216,7 +225,7 @@ def _read_claim(table: dict[str, Any]) -> Claim:
     for key in ("id",) if verdict == "uncheckable" else ("id", "quantity", "printed"):
         if not table.get(key, "").strip():
             raise ModelError(f"`{key}` is missing")
-    for key in ("tolerance", "time"):
+    for key in ("tolerance", "time", "step", "below"):
         if key in table:
             table[key] = _not_negative(table[key], key)
     for key, form in (("window", "[first day, last day]"), ("bounds", "[low, high]")):
@@ -226,7 +235,73 @@ def _read_claim(table: dict[str, Any]) -> Claim:
                 raise ModelError(f"write {key} = {form}")
     if "block" in table:
         table["block"] = tuple(map(str, table["block"]))
-    return Claim(**table)
+    if table.get("step") == 0:
+        raise ModelError("step: it must be positive")
+    return Claim(**(table | _read_chance(table)))
+
+
+def _read_chance(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a claim about random runs."""
+    read: dict[str, Any] = {}
+    for key in ("paper_runs", "seed", "statistic", "below"):
+        if key in table and "runs" not in table:
+            raise ModelError(f"`{key}` needs `runs`")
+    for key, least in (("runs", FEWEST_RUNS), ("paper_runs", 1), ("seed", 0)):
+        if key in table:
+            read[key] = int(number := _not_negative(table[key], key))
+            if not least <= read[key] == number:
+                raise ModelError(f"{key}: expected a whole number of at least {least}")
+    if "below" in table and "statistic" in table:
+        raise ModelError("give `statistic` or `below`, not both")
+    statistic = table.get("statistic", "mean")
+    is_quantile = not isinstance(statistic, str) and 0 < statistic < 1
+    if not is_quantile and statistic not in ("mean", "median", "sd"):
+        raise ModelError('statistic: expected "mean", "median", "sd" or a quantile such as 0.9')
+    return read
+
+
+def read_data(document: Mapping[str, Any]) -> dict[str, Series]:
+    data = {}
+    for name, table in document.get("data", {}).items():
+        with at_place(f"[data.{name}]"):
+            _check(table, _SERIES)
+            time, columns = tuple(map(_moment, table.get("time", []))), {}
+            if not time or not table.get("columns"):
+                raise ModelError("it needs `time` and `columns`")
+            for column, cells in table["columns"].items():
+                with at_place(column):
+                    if not isinstance(cells, list) or len(cells) != len(time):
+                        raise ModelError(f"expected a list of {len(time)} numbers, as in `time`")
+                    columns[column] = tuple(
+                        math.nan if cell != cell else parser.number(cell) for cell in cells
+                    )
+            data[name] = Series(time, columns, table.get("source", ""))
+    return data
+
+
+def read_fits(document: Mapping[str, Any]) -> dict[str, Recipe]:
+    fits = {}
+    for name, table in document.get("fits", {}).items():
+        with at_place(f"[fits.{name}]"):
+            _check(table, _RECIPE)
+            read: dict[str, Any] = {"names": tuple(map(str, table.get("names", [])))}
+            if not read["names"]:
+                raise ModelError("`names` is missing")
+            if "data" in table:
+                names.look_up(document.get("data", {}), table["data"], "series")
+            if "start" in table:
+                read["start"] = _moment(table["start"])
+            if "window" in table:
+                read["window"] = tuple(map(_moment, table["window"]))
+                if len(read["window"]) != 2:
+                    raise ModelError("write window = [first, last]")
+            fits[name] = Recipe(**(table | read))
+    return fits
+
+
+def _moment(typed: object) -> float | str:
+    """A day, or a date as text."""
+    return str(typed) if is_date(typed) else parser.number(typed)
 
 
 def read_theorems(document: Mapping[str, Any]) -> dict[tuple[str, str], Theorem]:

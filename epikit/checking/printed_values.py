@@ -22,9 +22,10 @@ class Number(NamedTuple):
     value: Decimal
     unit: Decimal
 
-    def matches(self, computed: float, tolerance: float | None = None) -> bool:
+    def matches(self, computed: float, tolerance: float | None = None, slack: float = 0) -> bool:
+        """`slack` is what chance may add to the error."""
         # Twelve digits, so that 0.49999999999999994 is a whole unit from 0.4.
-        error = abs(Decimal(f"{computed:.11e}") - self.value)
+        error = abs(Decimal(f"{computed:.11e}") - self.value) - Decimal(slack)
         if tolerance is not None:
             return error <= Decimal(str(tolerance))
         return error < (self.unit or Decimal(10) ** -SIGNIFICANT_DIGITS)
@@ -36,7 +37,11 @@ class Bound(NamedTuple):
     sign: str
     limit: float
 
-    def matches(self, computed: float, tolerance: float | None = None) -> bool:
+    def matches(self, computed: float, tolerance: float | None = None, slack: float = 0) -> bool:
+        if abs(computed - self.limit) < slack:
+            raise ModelError(
+                f"{computed:.4g} is within its Monte Carlo error of the bound: ask for more `runs`"
+            )
         return bool(_BOUNDS[self.sign](computed, self.limit))
 
 

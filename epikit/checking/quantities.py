@@ -1,7 +1,9 @@
 """The quantities that a claim can name, in numbers."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -21,15 +23,20 @@ from ..system.rational import sign
 from ..system.reading import read
 from .claims import Claim
 
+if TYPE_CHECKING:
+    from ..fitting.fit import Fit
+
 DEFAULT_DAYS = 1000.0
 SETTLED = 0.01
 
 # The parts that follow each quantity's name.
 _BY_FORM = {
-    "": "r0 growth_rate ranking nonnegative growth F V K",
+    "": "r0 growth_rate extinction ranking nonnegative growth F V K squares log_likelihood",
+    "name": "fitted low high",
     "parameter": "sensitivity critical bifurcations transcritical fold hopf",
     "compartment": "disease_free endemic rising falling",
-    "observable": "value final_state peak peak_time trough trough_time",
+    "observable": "value final_state peak peak_time trough trough_time gain peak_gain "
+    "peak_gain_time",
     "point": "count stable eigenvalue period settles",
     "point.k": "coefficient hurwitz",
     "place": "jacobian",
@@ -37,7 +44,12 @@ _BY_FORM = {
 FORMS = {kind: form for form, kinds in _BY_FORM.items() for kind in kinds.split()}
 TRUTHS = {"stable", "rising", "falling", "settles", "nonnegative"}
 FROM_RUNS = {"value", "peak", "peak_time", "trough", "trough_time", "rising", "falling", "settles"}
-FROM_RUNS |= {"final_state"}
+GAINS = {"gain", "peak_gain", "peak_gain_time"}
+FROM_RUNS |= {"final_state", *GAINS}
+FROM_RANDOM_RUNS = {"value", "peak", "peak_time", *GAINS}
+FROM_FITS = {"fitted", "low", "high", "squares", "log_likelihood"}
+NUMBERS_ONLY = {"extinction", *GAINS, *FROM_FITS}
+MAX_GRID = 100_000
 SWEEPS = {"critical", "bifurcations", "transcritical", "fold", "hopf"}
 FORMULAS_ONLY = {"growth", "jacobian", "F", "V", "K"}
 _POINTS = ("disease_free", "endemic")
@@ -51,14 +63,17 @@ def split(quantity: str, model: Model) -> tuple[str, ...]:
     """A dotted quantity as its checked parts. A parameter's name stands for its value."""
     kind, *parts = quantity.replace("disease-free", "disease_free").split(".")
     kind = "r0" if kind in ("R0", "R_0", "R₀") else kind
+    # A released paper file may have a parameter called gain or low, and may ask for its value.
+    is_free = kind not in FORMS or kind in {"extinction", *GAINS, *FROM_FITS}
+    if is_free and not parts and (parameter := names.find(kind, model.parameters)):
+        return "parameter", parameter
     if kind not in FORMS:
-        if not parts and (parameter := names.find(kind, model.parameters)):
-            return "parameter", parameter
         raise ModelError(f"unknown quantity '{kind}'.{names.suggest(kind, FORMS)}")
     forms = FORMS[kind].split(".") if FORMS[kind] else []
     if len(parts) != len(forms):
         raise ModelError(f"write '{quantity}' as {'.'.join([kind, *(f'<{f}>' for f in forms)])}")
     choices = {
+        "name": parts,
         "parameter": model.parameters,
         "compartment": model.compartments,
         "observable": (*model.compartments, *map(str, model.where)),
@@ -83,10 +98,15 @@ def read_quantity(quantity: str, model: Model) -> tuple[sp.Expr, dict[sp.Symbol,
     return parser.parse(quantity.replace("disease-free", "disease_free"), lookup), meanings
 
 
-def measure(claim: Claim, scenario: Scenario) -> Any:
+def measure(claim: Claim, scenario: Scenario, fit: Fit | None = None) -> Any:
     """The value of a claim's quantity: a number, a truth value or a list of names."""
     formula, meanings = read_quantity(claim.quantity, scenario.model)
-    values = {s: _measure(claim, scenario, *parts) for s, parts in meanings.items()}
+    values = {
+        s: _from_fit(fit, *parts)
+        if fit and parts[0] in FROM_FITS
+        else _measure(claim, scenario, *parts)
+        for s, parts in meanings.items()
+    }
     if formula.is_Symbol:
         return values[formula]
     return parser.number(formula.xreplace({s: sp.Float(value) for s, value in values.items()}))
@@ -118,6 +138,8 @@ def _measure(claim: Claim, scenario: Scenario, kind: str, name: str = "", k: str
     match kind:
         case "growth_rate":
             return scenario.growth_rate()
+        case "extinction":
+            return scenario.extinction_probability()
         case "parameter":
             return scenario.values[name]
         case "r0":
@@ -182,7 +204,46 @@ def _from_sweep(scenario: Scenario, kind: str, name: str, bounds: Sequence[float
     return found[0]
 
 
+def _from_fit(fit: Fit, kind: str, name: str = "") -> float:
+    if kind in ("squares", "log_likelihood"):
+        return float(np.nansum(fit.residuals**2)) if kind == "squares" else fit.log_likelihood
+    if kind == "fitted":
+        return fit.estimate(name)
+    if np.isinf(end := fit.interval(name)[kind == "high"]):
+        raise Absent("the data set no upper end")
+    return end
+
+
+def grid(claim: Claim, scenario: Scenario) -> tuple[float, ...]:
+    """The times of the claim's window, one step apart, and its end."""
+    start, end = claim.window or (0.0, scenario.labels.days or DEFAULT_DAYS)
+    if (end - start) / claim.step > MAX_GRID:
+        raise ModelError(f"step: the window would hold more than the limit of {MAX_GRID:,} steps")
+    return (*np.arange(start, end - 1e-9 * claim.step, claim.step).tolist(), end)
+
+
+def from_grid(
+    scenario: Scenario, kind: str, name: str, times: Sequence[float], states: np.ndarray
+) -> np.ndarray:
+    """A quantity of each run. The axes of `states` are compartment, run and time."""
+    system, days = scenario.system, np.array(times)
+    formula = system.observable(name)
+    changed = {name for event in scenario.events.values() for name in event} - set(system.states)
+    if formula.has(*changed):
+        raise ModelError(f"{name} uses a parameter that changes: name a compartment")
+    curves = measured(system, formula)(states.astype(float), scenario.setting.p, days)[0]
+    if kind == "gain":
+        return curves[:, -1] - curves[:, 0]
+    if kind in GAINS:
+        curves, days = np.diff(curves), days[1:]
+    return days[curves.argmax(axis=1)] if kind.endswith("_time") else curves.max(axis=1)
+
+
 def _from_run(claim: Claim, scenario: Scenario, kind: str, name: str) -> float | bool:
+    if kind in GAINS:
+        times = grid(claim, scenario)
+        states = scenario.simulate(times).to_numpy().T[:, None]
+        return float(from_grid(scenario, kind, name, times, states)[0])
     start, end = claim.window or (0.0, scenario.labels.days or DEFAULT_DAYS)
     if kind in ("value", "final_state"):
         day = (claim.time or 0.0) if kind == "value" else max([0, *scenario.events])

@@ -17,7 +17,7 @@ Statuses = Mapping[tuple[str, str], str]
 
 NOTHING_FOUND = (
     "No single changed value, swap or other scenario was found that explains the mismatches. "
-    "The printed result may itself be the slip. Formulas are not searched."
+    "The printed result may itself be the slip. Formulas, fits and random runs are not searched."
 )
 
 
@@ -25,7 +25,8 @@ def _row(outcome: Outcome) -> list[str]:
     claim, verdict = outcome.claim, outcome.verdict
     if verdict != claim.verdict:
         verdict = f"{verdict.upper()} (expected {claim.verdict})"
-    cells = [claim.id, claim.source, claim.printed, value_text(claim, outcome.computed), verdict]
+    computed = value_text(claim, outcome.computed, outcome.error)
+    cells = [claim.id, claim.source, claim.printed, computed, verdict]
     return [text if len(text) <= 60 else f"{text[:37]}..." for text in map(printable, cells)]
 
 
@@ -71,6 +72,8 @@ def report(paper: Paper, explanations: Sequence[Explanation] | None, statuses: S
 def as_json(paper: Paper, explanations: Sequence[Explanation] | None, statuses: Statuses) -> str:
     claims = paper.audit().astype(object)
     records = claims.where(claims.notna(), None).to_dict("records")
+    for record, outcome in zip(records, paper.outcomes(), strict=True):
+        record |= {"error": outcome.error} if outcome.claim.runs else {}
     causes = [explanation.as_json() for explanation in explanations or []]
     result: dict[str, object] = {"claims": records, "explanations": causes}
     if changed := [

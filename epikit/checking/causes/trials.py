@@ -27,6 +27,8 @@ class Trials:
             claim
             for claim in paper.claims.values()
             if claim.verdict != "uncheckable"
+            # Thousands of trials of a fit or of random runs would take hours.
+            and not (claim.fit or claim.runs)
             and not judge.is_formula(claim, paper.scenario(claim.scenario).model)
             and paper.outcome(claim.id).verdict != "uncheckable"
         ]
