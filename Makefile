@@ -45,11 +45,12 @@ pdf: browser
 	$(BIN)/python book/ext/print_pdf.py _build/singlehtml/book/index.html _build/book.pdf
 
 benchmark: browser
+	$(BIN)/python -m pip install --quiet -c requirements.txt -e ".[benchmark]"
 	$(BIN)/python -m benchmarks
 
 # Needs uv.
 lock:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate \
+	uv pip compile pyproject.toml --extra book --extra test --universal --python-version 3.11 --no-annotate \
 		--custom-compile-command "make lock" --quiet -o requirements.txt
 
 # Version 0.1 was installed under the name epikit, and owns the same files.

@@ -10,6 +10,11 @@ parts:
       - file: notebooks/hethcote2000
       - file: notebooks/tien2010
       - file: notebooks/arino2003
+  - caption: Data and chance
+    chapters:
+      - file: notebooks/kermack1927
+      - file: notebooks/wearing2005
+      - file: notebooks/legrand2007
   - caption: COVID-19
     chapters:
       - file: notebooks/giordano2020
@@ -32,6 +37,8 @@ parts:
       - file: book/manual
       - file: book/proofs
       - file: book/uncertainty
+      - file: book/fitting
+      - file: book/chance
       - file: book/add-a-paper
       - file: book/paper-file
       - file: book/sbml

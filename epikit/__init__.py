@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .analysis.hurwitz import characteristic_coefficients, hurwitz_determinant
     from .checking.paper import Paper, load_paper, paper_keys
     from .display.derivation import check_equal, check_positive, show, table
+    from .fitting.fit import Fit
     from .model import Model
     from .proofs.proof import Proof, prove_stability
     from .scenario import Scenario
@@ -25,6 +26,7 @@ _NAMES = {
     "analysis.uncertainty": "draw prcc sobol",
     "model": "Model load_sbml",
     "scenario": "Scenario around",
+    "fitting.fit": "Fit",
     "proofs.proof": "Proof prove_stability",
     "display.derivation": "check_equal check_positive show table",
     "display.figures": "setup figure plot_run plot_runs plot_sensitivity plot_bands",

@@ -1,8 +1,13 @@
 """Reading files as people save them, and writing them whole or not at all."""
 
 import codecs
+import csv
+import io
 import os
+import re
 import tempfile
+import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 from .errors import ModelError
@@ -47,12 +52,39 @@ def read_text(path: Path, limit: int) -> str:
     raise ModelError("the file is not text in a known encoding: save it as UTF-8")
 
 
+def read_sheets(path: Path, limit: int) -> Iterator[tuple[str, list[tuple[int, list[str]]]]]:
+    """A CSV file as each delimiter would split it: the filled rows, with their line numbers."""
+    if read_bytes(path, limit).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ModelError("this is a workbook: save it as CSV")
+    source = read_text(path, limit)
+    for delimiter in (mark for mark in ",;\t|" if mark == "," or mark in source):
+        reader = csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, list(map(_cell, row))) for row in reader]
+        except csv.Error as error:
+            raise ModelError(f"line {reader.line_num}: {error}") from None
+        yield delimiter, [(line, row) for line, row in rows if any(row)]
+
+
+def _cell(text: str) -> str:
+    """Without the marks by which spreadsheets keep a number as text."""
+    if text.isascii() and text.isalnum():
+        return text
+    text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text))
+    text = text.replace("\xa0", " ").strip()
+    return re.sub(r"""^(?:="(.*)"|'([\d=+@-].*))$""", lambda m: m[1] or m[2] or "", text)
+
+
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    write_bytes(path, text.encode(encoding))
+
+
+def write_bytes(path: Path, data: bytes) -> None:
     """Replace a file in one step, so that an interruption leaves the old one."""
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as folder:
             draft = Path(folder, path.name)
-            draft.write_bytes(text.encode(encoding))
+            draft.write_bytes(data)
             os.replace(draft, path)
     except OSError as error:
         raise ModelError(f"{path}: cannot be written: {error.strerror}") from None

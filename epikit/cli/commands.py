@@ -73,6 +73,12 @@ def _new(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _fit(arguments: argparse.Namespace) -> int:
+    from . import fit_command
+
+    return fit_command.run(arguments)
+
+
 def _course_init(arguments: argparse.Namespace) -> int:
     from ..course.folder import create
 
@@ -104,6 +110,13 @@ def _whole_number(text: str) -> int:
     return int(text)
 
 
+def _pair(text: str) -> tuple[str, str]:
+    column, _, meaning = map(str.strip, text.partition("="))
+    if not column or not meaning:
+        raise argparse.ArgumentTypeError(f"write '{text}' as COLUMN=...")
+    return column, meaning
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("epikit", description="Check epidemic models, and teach them.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -132,6 +145,24 @@ def _parser() -> argparse.ArgumentParser:
     add("paper", **paper)
     add("-o", "--output", type=Path, required=True, metavar="NOTEBOOK")
     add("--force", **force)
+
+    add = command(commands, "fit", "fit a paper's model to an outbreak", run=_fit)
+    pairs = {"type": _pair, "action": "append", "default": []}
+    add("paper", **paper)
+    add("data", type=Path, metavar="DATA", help="CSV: a column of days or dates, and the counts")
+    add("--names", nargs="+", default=[], metavar="NAME", help="parameters or compartments to fit")
+    add("--level", **pairs, metavar="COLUMN=FORMULA", help="such as in_bed=I")
+    add("--count", **pairs, metavar="COLUMN=RATE", help="new since the row before: deaths=gamma*I")
+    add("--noise", help="normal, poisson, or negative-binomial (default)")
+    add("--start", metavar="DATE", help="the date of day 0, such as 2020-03-01")
+    add("--scenario", help="start from this scenario's values")
+    add("--fit", help="take what is not given here from this fit in the paper file")
+    add("--time", metavar="COLUMN", help="default: day, week, time or date, or else the first")
+    add("--where", **pairs, metavar="COLUMN=VALUE", help="take only these rows")
+    add("--dates", choices=["dmy", "mdy", "ymd"], help="the order in a date such as 01/02/2020")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark, where 1,234 is unclear")
+    add("--plot", type=Path, metavar="FILE", help="save the picture, as PNG, SVG or PDF")
+    add("--json", action="store_true", help="print JSON in place of a table")
 
     course = commands.add_parser("course", help="hand out and grade assignments")
     course.set_defaults(extra="course")

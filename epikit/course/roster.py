@@ -1,9 +1,6 @@
 """Class lists, as spreadsheets and learning platforms save them."""
 
-import csv
-import io
 import re
-import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,15 +25,8 @@ class Student(NamedTuple):
 
 def read_table(path: Path, key: tuple[str, ...]) -> list[tuple[int, dict[str, str]]]:
     """The filled rows, with line numbers, under the first header that has a column in `key`."""
-    if files.read_bytes(path, MAX_BYTES).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ModelError("this is a workbook: save it as CSV")
-    source, found = files.read_text(path, MAX_BYTES), []
-    for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True)
-        try:
-            rows = [(reader.line_num, list(map(_cell, row))) for row in reader]
-        except csv.Error as error:
-            raise ModelError(f"line {reader.line_num}: {error}") from None
+    found = []
+    for _, rows in files.read_sheets(path, MAX_BYTES):
         for place, (_, row) in enumerate(rows[:20]):
             header = [re.sub(r"[\W_]", "", cell).casefold() for cell in row]
             if set(header) & set(key):
@@ -52,14 +42,7 @@ def read_table(path: Path, key: tuple[str, ...]) -> list[tuple[int, dict[str, st
             "\n" in cell for name, cell in zip(header, row, strict=False) if name in (*key, "name")
         ):
             raise ModelError(f"line {line}: a quotation mark is not closed")
-    return [(line, dict(zip(header, row, strict=False))) for line, row in rows if any(row)]
-
-
-def _cell(text: str) -> str:
-    """Without the marks by which spreadsheets keep a number as text."""
-    text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text))
-    text = text.replace("\xa0", " ").strip()
-    return re.sub(r"""^(?:="(.*)"|'([\d=+@-].*))$""", lambda m: m[1] or m[2] or "", text)
+    return [(line, dict(zip(header, row, strict=False))) for line, row in rows]
 
 
 def as_text(cell: str) -> str:

@@ -91,7 +91,7 @@ class Fit:
 
     def _measure(self, name: str) -> Callable[[np.ndarray], float]:
         """A quantity as a function of the fitted values."""
-        if name in _R0 and not spelling.find(name, self._names):
+        if name in _R0 and not spelling.match(name, self._names):
             return lambda values: self._scenario_at(values).r0()
         known = {**self._given.values, **self._given.initial, **self.values}
         formula = parser.parse(name, parser.Symbols([*known, *map(str, self._given.system.where)]))
@@ -117,7 +117,7 @@ class Fit:
 
         An end that the data do not bound is 0 or inf, and for a fraction 0 or 1.
         """
-        name = spelling.find(str(name), self._names) or str(name)
+        name = spelling.match(name, self._names) or str(name)
         with at_place(f"the interval of {name}"):
             low, high, is_sure = self._profile(name)
         if self._profiles.better and self.converged:

@@ -64,7 +64,7 @@ def observe(
         days = _days(data, start, time_unit)
     data, days = data.iloc[np.argsort(days)], np.sort(days)
     if not levels and not counts:
-        levels = {c: str(c) for c in data.columns if names.find(str(c), system.compartments)}
+        levels = {c: str(c) for c in data.columns if names.match(c, system.compartments)}
         if not levels:
             raise ModelError(
                 'say what the columns are, as in levels={"in_bed": "I"} or '

@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import ModelError
 from ..system import parser
 
-_DAYS_IN = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7}
-_DAYS_IN |= {"month": 365.25 / 12, "year": 365.25}
+DAYS_IN = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7}
+DAYS_IN |= {"month": 365.25 / 12, "year": 365.25}
 
 
 class Clock:
@@ -52,7 +52,7 @@ class Clock:
                 raise ModelError("a date needs `times` to be dates too")
             # By the calendar, so that a change to summer time costs no hour.
             moment = pd.Timestamp(moment).tz_localize(None) - self.origin.tz_localize(None)
-        if (length := _DAYS_IN.get(self.unit.lower().removesuffix("s"))) is None:
+        if (length := DAYS_IN.get(self.unit.lower().removesuffix("s"))) is None:
             raise ModelError(f"times: the model counts {self.unit}, so give numbers")
         return pd.Timedelta(moment) / pd.Timedelta(days=length)
 

@@ -82,6 +82,14 @@ def find(name: object, known: Iterable[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def match(text: object, known: Iterable[str]) -> str | None:
+    """As `find`, for text that may be no name at all, such as a column's header."""
+    try:
+        return find(str(text), known)
+    except ModelError:
+        return None
+
+
 def resolve(name: object, known: Iterable[str], kind: str) -> str:
     """Like `find`, but an unknown name is an error."""
     known = list(known)

@@ -17,6 +17,7 @@ from epikit.checking.paper import SHELF
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("book/*.ipynb")])
 ASSIGNMENTS = sorted(ROOT.glob("notebooks/assignments/*.ipynb"))
+MANUAL = ["manual", "proofs", "uncertainty", "fitting", "chance"]
 PLUMBING = re.compile(r"check_equal|check_positive|\.check\(|\bassert\b|show_claims|show_summary")
 SHOWS = re.compile(r"^(print|ek\.(show|table|figure|explore)|\w+\.(check|show_\w+))\(", re.M)
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -121,9 +122,7 @@ def test_our_nbval_settings_notice_a_last_digit(tmp_path, stored, status):
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == status
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "book/manual.md", "book/proofs.md", "book/uncertainty.md"]
-)
+@pytest.mark.parametrize("page", ["README.md", *(f"book/{name}.md" for name in MANUAL)])
 def test_the_examples_in_the_docs_print_what_they_say(page, capsys):
     source = "\n".join(re.findall("```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
     exec(source, {})

@@ -137,7 +137,7 @@ def _compiled(form: Form) -> Callable[..., tuple[int, int, Place]]:
 
     # Neither function makes an array, so neither need count references (_nrt).
     options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False}
-    inner = options | {"no_cpython_wrapper": True}
+    inner: dict[str, Any] = options | {"no_cpython_wrapper": True}
     row, rates = float64[::1], njit(**inner)(_rates(form))
     types = (row, float64[:, ::1], row, row, int64[:, :, ::1], row, row, row, row, typeof(OUTSET))
     return njit([types], **options)(_loop_for(form, rates))
