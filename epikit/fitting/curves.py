@@ -85,10 +85,15 @@ class Curves:
             for power in formulas.atoms(sp.Pow)
         )
         self._is_timed = formulas.has(TIME)
+        # Row 0 is for the curves themselves, and each other row for a slope.
+        self._moves_state = np.equal.outer(["", *names], system.compartments)
+        self._moves_constant = np.equal.outer(["", *names], np.array(self._constants, str))
+        start = setting.start("a fit")
+        self._traces = compile_system(system).nudged(start, setting.p) - start
 
     def means(self, values: np.ndarray, days: np.ndarray, rough: bool = False) -> np.ndarray:
         """By column and day."""
-        tolerance = 1e-5 if rough else _TOLERANCE_FOR_DIFFERENCES
+        tolerance = 1e-4 if rough else _TOLERANCE_FOR_DIFFERENCES
         return self._solve(values, days, (), tolerance)[0][0]
 
     def states(self, values: np.ndarray, days: np.ndarray) -> np.ndarray:
@@ -109,21 +114,21 @@ class Curves:
         system, given = self.system, dict(zip(self.names, values.tolist(), strict=True))
         known = self.setting.values | (self.setting.initial or {}) | given
         x = np.array([known[name] for name in system.compartments])
-        is_moved = np.array([[name == c for c in system.compartments] for name in ("", *by)])
-        moved = x * (1 + 1j * COMPLEX_STEP * is_moved)
+        moved = x * (1 + 1j * COMPLEX_STEP * self._moves_state[: 1 + len(by)])
         if system.whole:
             moved /= moved[:, np.isin(system.compartments, system.whole)].sum(axis=1)[:, None]
         p = np.array([known[name] for name in self._constants])
-        x = compile_system(system).nudged(moved[0].real, p[: len(system.parameters)])
-        y = np.vstack([x, moved[1:].imag / COMPLEX_STEP])
-        return p, np.pad(y, ((0, 0), (0, len(self._summed))))
+        y = np.zeros((1 + len(by), len(x) + len(self._summed)))
+        y[:, : len(x)] = moved.imag / COMPLEX_STEP
+        y[0, : len(x)] = moved[0].real + self._traces
+        return p, y
 
     def _solve(
         self, values: np.ndarray, days: np.ndarray, by: tuple[str, ...], tolerance: float
     ) -> tuple[np.ndarray, np.ndarray]:
         system, events, size = self.system, self.setting.events, len(self.system.states)
         (p, y), begin, own = self._start(values, by), 0.0, len(system.parameters)
-        pulls = np.array([[name == c for c in self._constants] for name in ("", *by)]) * p
+        pulls = self._moves_constant[: 1 + len(by)] * p
         floor = 1e-3 * tolerance * y[0, y[0] > 1e-30 * y[0].max()].min(initial=1.0)
         derivatives = _derivatives(system, self._summed, self._constants, by)
         path = np.empty((len(days), *y.shape))
@@ -173,6 +178,8 @@ class Curves:
         most = _CALLS + _CALLS_A_ROW * len(times)
         constants, pulls, calls = p.tolist(), w.tolist(), iter(range(most))
         first, last = begin + 1e-13 * end, end - 1e-13 * end
+        # The slopes only steer the search, so they may be rougher than the states.
+        leeway = np.repeat([1.0, *[1e3] * (len(y) - 1)], y.shape[1])
         has_roots, is_timed = self._has_roots, self._is_timed
 
         def rates(y: np.ndarray, t: float) -> list:
@@ -191,8 +198,8 @@ class Curves:
                     rates,
                     y.ravel(),
                     times,
-                    rtol=tolerance,
-                    atol=floor,
+                    rtol=tolerance * leeway,
+                    atol=floor * leeway,
                     hmax=(end - begin) / 100 if is_timed else 0,
                     mxstep=most,
                 )

@@ -20,7 +20,7 @@ from . import doubts
 from .curves import Curves
 from .likelihood import Likelihood
 from .observations import Observations
-from .profiles import Gauge, Interval, Profiles
+from .profiles import Interval, Profiles
 from .search import covariance, descend, optima, settled
 
 MAX_NAMES = 30
@@ -131,11 +131,11 @@ class Fit:
     def _profile(self, name: str) -> Interval:
         if name not in self._intervals:
             if name in self._names:
-                gauge = Gauge(itemgetter(self._names.index(name)))
+                found = self._profiles.interval(itemgetter(self._names.index(name)))
             else:
                 measure, values = self._measure(name), self._likelihood.values
-                gauge = Gauge(lambda place: _logarithm(measure(values(place))))
-            self._intervals[name] = self._profiles.interval(gauge)
+                found = self._profiles.interval(lambda place: _logarithm(measure(values(place))))
+            self._intervals[name] = found
         return self._intervals[name]
 
     @cached_property

@@ -21,24 +21,31 @@ _STIFFNESS, _CLOSE, _MAX_TRIALS, _STEP = 100, 1e-3, 60, 1e-4
 
 
 class Gauge:
-    """A function of the coordinates, with its gradient."""
+    """A function of the coordinates. The logarithm of R0 is dear, but often linear in them."""
 
-    def __init__(self, function: Callable[[np.ndarray], float]) -> None:
-        self.function = function
-        self._anchor: tuple[np.ndarray, float, np.ndarray] | None = None
+    def __init__(self, function: Callable[[np.ndarray], float], place: np.ndarray) -> None:
+        self.function, self.is_linear = function, False
+        self._anchor = place, *self(place)
+        self.is_linear = True
 
     def __call__(self, place: np.ndarray) -> tuple[float, np.ndarray]:
-        value = self.function(place)
-        if self._anchor:
-            # The logarithm of R0 is often linear in the coordinates, and its gradient is dear.
+        """Its value and gradient. It is taken to be linear until `holds_at` finds otherwise."""
+        if self.is_linear:
             there, height, gradient = self._anchor
-            move = place - there
-            if abs(value - height - gradient @ move) <= 1e-7 * np.abs(move).max():
-                return value, gradient
+            return height + gradient @ (place - there), gradient
         steps = _STEP * np.eye(len(place))
         rises = [self.function(place + step) - self.function(place - step) for step in steps]
-        self._anchor = place.copy(), value, np.array(rises) / (2 * _STEP)
-        return value, self._anchor[2]
+        return self.function(place), np.array(rises) / (2 * _STEP)
+
+    def holds_at(self, place: np.ndarray) -> bool:
+        if not self.is_linear:
+            return True
+        try:
+            error = abs(self.function(place) - self(place)[0])
+        except ModelError:
+            error = np.inf
+        self.is_linear = bool(error <= 1e-7 * np.abs(place - self._anchor[0]).max())
+        return self.is_linear
 
 
 class Interval(NamedTuple):
@@ -68,10 +75,12 @@ class Profiles:
     def _z(self, point: Point) -> float:
         return max(2 * (point.cost - self.best.cost), 0.0) ** 0.5
 
-    def interval(self, gauge: Gauge) -> Interval:
+    def interval(self, function: Callable[[np.ndarray], float]) -> Interval:
         """It spans every valley of the likelihood that the data allow."""
+        gauge = Gauge(function, self.best.place)
         ends = [self._end(gauge, self.best, side) for side in (-1, 1)]
         for rival in self._rivals:
+            gauge.holds_at(rival.place)
             is_within = min(ends)[0] <= gauge(rival.place)[0] <= max(ends)[0]
             for side in () if is_within and self._z(rival) < 0.3 else (-1, 1):
                 if all(value != side * np.inf for value, _ in ends):
@@ -88,6 +97,8 @@ class Profiles:
             return pull * (value - target) / 2, pull * slope, stiffness * np.outer(slope, slope)
 
         point, converged = descend(self.likelihood, near, spring)
+        if not gauge.holds_at(point.place):
+            point, converged = descend(self.likelihood, near, spring)
         if point.cost < (self.better or self.best).cost - 0.05:
             self.better = point
         return _Trial(target, gauge(point.place)[0], self._z(point), point, converged)

@@ -16,8 +16,8 @@ _FARTHEST = 60
 _DONE, _GOOD_ENOUGH, _SAME_COST = 1e-8, 1e-4, 1e-2
 # The best fit may lie at infinity. So many steps that gain so little have reached its plateau.
 _PATIENCE, _NO_GAIN = 20, 2e-3
-_SCREENED, _SPREADS = 8, (1.0, 2.5, 5.0)
-_FEWEST_STARTS, _MOST_STARTS = 4, 12
+_SCREENED, _SPREADS = 5, (1.0, 2.5, 5.0)
+_FEWEST_STARTS, _MOST_STARTS = 3, 12
 
 Penalty = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 
@@ -109,7 +109,7 @@ def optima(likelihood: Likelihood) -> list[Optimum]:
             ends.append(descend(likelihood, start, known=ends))
             best = min(end.point.cost for end in ends)
             agreeing = sum(end.point.cost < best + _SAME_COST for end in ends)
-            if len(ends) >= _FEWEST_STARTS + len(origin) // 3 and agreeing > 1:
+            if len(ends) >= _FEWEST_STARTS + (len(origin) - 1) // 2 and agreeing > 1:
                 break
     if not ends:
         likelihood.misfits(likelihood.curves.means(likelihood.values(origin), likelihood.seen.days))
