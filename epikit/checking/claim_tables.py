@@ -59,6 +59,8 @@ def _found(claim: Claim, finding: Finding) -> str:
     if finding.tex and len(str(finding.value)) > _FOLD_AFTER:
         return _typed(str(finding.value), "formula")
     text = value_text(claim, finding.value, finding.error)
+    if finding.interval:
+        text += " ({:.3g} to {:.3g})".format(*finding.interval)
     return math(finding.tex) if finding.tex else escape(text)
 
 

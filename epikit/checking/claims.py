@@ -29,6 +29,7 @@ class Claim:
     bounds: tuple[float, float] | None = None
     step: float = 1.0
     fit: str | None = None
+    interval: bool = False
     runs: int | None = None
     paper_runs: int | None = None
     seed: int = 1
@@ -103,6 +104,7 @@ class Finding:
     matches: bool
     tex: str = ""
     error: float = 0.0
+    interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

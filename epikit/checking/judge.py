@@ -13,7 +13,7 @@ from ..scenario import Scenario
 from ..system import names, parser
 from . import printed_formulas, quantities, random_runs
 from .claims import Claim, Finding
-from .printed_values import read_printed
+from .printed_values import Number, read_printed
 
 
 def kinds(claim: Claim, model: Model) -> set[str]:
@@ -36,6 +36,9 @@ def validate(claim: Claim, model: Model, abbreviations: Mapping[str, str]) -> No
             raise ModelError("arithmetic works on numbers only")
     if named & quantities.FROM_FITS and not claim.fit:
         raise ModelError(f"{claim.quantity} needs `fit`")
+    is_estimate = formula.is_Symbol and named == {"fitted"} and not claim.against
+    if claim.interval and not (is_estimate and isinstance(read_printed(claim.printed), Number)):
+        raise ModelError("`interval` needs a printed number, and one quantity such as fitted.r0")
     if claim.runs and not {"parameter"} != named <= {"parameter", *quantities.FROM_RANDOM_RUNS}:
         listed = ", ".join(sorted(quantities.FROM_RANDOM_RUNS))
         raise ModelError(f"with `runs`, the quantity must be made of {listed}")
@@ -100,5 +103,8 @@ def judge(
         leaders = [str(name) for name in value][: len(expected)]
         return Finding(", ".join(leaders), leaders == expected)
     value = parser.number(value)
+    if claim.interval and isinstance(printed, Number):
+        low, high = fits[0].interval(quantities.split(claim.quantity.strip(), scenario.model)[1])
+        return Finding(value, low <= printed.value <= high, interval=(low, high))
     slack = random_runs.ERRORS_ALLOWED * error
     return Finding(value, printed.matches(value, claim.tolerance, slack), error=error)

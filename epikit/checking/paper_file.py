@@ -58,7 +58,7 @@ _CLAIM = _schema(
     text="id source says quantity printed scenario against correction verdict note fit",
     value="tolerance time step runs paper_runs seed statistic below",
     list="window block bounds",
-    flag="relative",
+    flag="relative interval",
 )
 
 

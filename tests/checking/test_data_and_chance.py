@@ -40,6 +40,11 @@ def test_claims_about_a_fit():
     assert list(verdicts) == ["reproduced"] * 4 + ["differs", "reproduced"]
 
 
+@pytest.mark.parametrize(("printed", "verdict"), [("3.55", "reproduced"), ("3.50", "differs")])
+def test_a_printed_estimate_within_our_interval(printed, verdict):
+    assert outcome(SCHOOL, "fitted.r0", printed, fit="a", interval=True).verdict == verdict
+
+
 @pytest.mark.parametrize(
     ("quantity", "right", "wrong", "keys"),
     [
