@@ -33,8 +33,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int) -> str:
+    return decoded(read_bytes(path, limit))
+
+
+def decoded(data: bytes) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
-    data = read_bytes(path, limit)
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and data[:200].count(0) > len(data[:200]) // 4:
         encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
@@ -75,16 +78,22 @@ def _cell(text: str) -> str:
     return re.sub(r"""^(?:="(.*)"|'([\d=+@-].*))$""", lambda m: m[1] or m[2] or "", text)
 
 
-def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
-    write_bytes(path, text.encode(encoding))
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
 
 
-def write_bytes(path: Path, data: bytes) -> None:
+def write_bytes(
+    path: Path, data: bytes, modified: float | None = None, make_folder: bool = False
+) -> None:
     """Replace a file in one step, so that an interruption leaves the old one."""
     try:
+        if make_folder:
+            path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as folder:
             draft = Path(folder, path.name)
             draft.write_bytes(data)
+            if modified is not None:
+                os.utime(draft, (modified, modified))
             os.replace(draft, path)
     except OSError as error:
         raise ModelError(f"{path}: cannot be written: {error.strerror}") from None

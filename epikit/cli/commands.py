@@ -79,29 +79,10 @@ def _fit(arguments: argparse.Namespace) -> int:
     return fit_command.run(arguments)
 
 
-def _course_init(arguments: argparse.Namespace) -> int:
-    from ..course.folder import create
+def _course(arguments: argparse.Namespace) -> int:
+    from . import course_commands
 
-    beside_package = Path(__file__).parents[2] / "notebooks/assignments"
-    usual = beside_package if beside_package.is_dir() else Path("notebooks/assignments")
-    course = create(
-        arguments.folder, arguments.roster, arguments.assignments or usual, arguments.seed
-    )
-    counts = f"{len(course.students)} students, {len(course.assignments)} assignments"
-    print(f"{counts}, seed {course.seed}.")
-    print(f"Hand out {arguments.folder / 'release'}.")
-    print(f"Put each student's work in {arguments.folder / 'submitted' / '<id>' / '<assignment>'}.")
-    return 0
-
-
-def _course_grade(arguments: argparse.Namespace) -> int:
-    from ..course.grading import Limits, grade
-
-    rows = grade(arguments.folder, Limits(arguments.timeout, arguments.memory))
-    handed_in = sum(row.note != "no submission" for row in rows)
-    print(f"{handed_in} submissions. The marks and notes are in {arguments.folder / 'grades.csv'},")
-    print(f"and the students' pages in {arguments.folder / 'feedback'}.")
-    return 0
+    return getattr(course_commands, arguments.step)(arguments)
 
 
 def _whole_number(text: str) -> int:
@@ -165,18 +146,34 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print JSON in place of a table")
 
     course = commands.add_parser("course", help="hand out and grade assignments")
-    course.set_defaults(extra="course")
-    steps = course.add_subparsers(required=True, metavar="STEP")
-    add = command(steps, "init", "make a course, or add students and assignments", run=_course_init)
+    course.set_defaults(extra="course", run=_course)
+    steps = course.add_subparsers(dest="step", required=True, metavar="STEP")
+    add = command(steps, "init", "make a course, or add students and assignments")
     add("folder", type=Path, metavar="DIR")
-    add("--roster", type=Path, required=True, metavar="FILE", help="CSV: id, name, email")
+    add(
+        "--roster",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="CSV: id, name, email, or a platform's export",
+    )
     add("--seed", type=_whole_number, help="sets all students' values (default: random)")
     add("--assignments", type=Path, metavar="DIR", help="default: the book's")
 
-    add = command(steps, "grade", "run and grade the code in DIR/submitted", run=_course_grade)
+    add = command(steps, "collect", "file a zip from Canvas, Moodle or Blackboard in DIR/submitted")
+    add("folder", type=Path, metavar="DIR")
+    add("download", type=Path, metavar="ZIP")
+
+    add = command(steps, "grade", "run and grade the code in DIR/submitted")
     add("folder", type=Path, metavar="DIR")
     add("--timeout", type=_whole_number, default=30, help="seconds a cell (default: 30)")
     add("--memory", type=_whole_number, default=2000, help="MB a notebook (default: 2000)")
+
+    add = command(steps, "export", "write the marks for a platform, and the feedback as one zip")
+    add("folder", type=Path, metavar="DIR")
+    platforms = ["canvas", "moodle", "blackboard"]
+    add("--platform", choices=platforms, help="default: the class list's, or else all three")
+    add("--assignment", action="append", default=[], help="default: all that have submissions")
     return parser
 
 

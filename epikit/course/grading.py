@@ -4,7 +4,10 @@ import hashlib
 import json
 import os
 import warnings
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Generator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,12 +18,17 @@ from tqdm import tqdm
 
 from .. import files
 from ..errors import ModelError
-from . import folder, marksheet
+from . import folder, marksheet, platforms
 from .execute import execute
 from .feedback import feedback_page
 from .folder import Course
-from .marksheet import Row
-from .submission import Submission, cell_name, collect
+from .marksheet import NOTHING, Row
+from .repair import cell_name
+from .submission import Recogniser, Submission, collect
+
+# Part of what is remembered of a run. Raising it has every notebook run again.
+_RULES = 2
+Job = tuple[str, str]
 
 
 class Limits(NamedTuple):
@@ -37,58 +45,73 @@ def grade(root: Path, limits: Limits) -> list[Row]:
     masters = {
         key: (folder.with_tests(path), folder.handout(path)) for key, path in sources.items()
     }
-    folders = {path.name: path for path in sorted(course.root.glob("submitted/*")) if path.is_dir()}
-    owners = {
-        _owner(name, course): path for name, path in folders.items() if name not in course.students
-    }
-    owners |= {name: path for name, path in folders.items() if name in course.students}
+    recogniser = Recogniser({key: handout for key, (_, handout) in masters.items()})
+    folders, ledger = course.submitted_folders(), course.ledger()
 
     def work(student: str, key: str) -> Submission:
         try:
-            found = collect(
-                owners.get(student, course.root / "submitted" / student) / key, key, *masters[key]
-            )
+            found = collect(folders[student] / key, key, *masters[key], recogniser)
+            original = found.path and ledger.get(found.path.relative_to(course.root).as_posix())
+            if original and platforms.parse(original).is_late:
+                found.notes.append("marked late by Canvas")
             return _run(found, course.notebook("autograded", key, student), limits)
         except Exception as error:  # One student's work must never stop the batch.
             return Submission(None, [f"could not be graded ({error!r}): look at it by hand"])
 
-    rows = []
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+    everyone = [(student, key) for student in course.students for key in masters]
+    handed_in = [(s, key) for s, key in everyone if s in folders and (folders[s] / key).is_dir()]
+    rows = {}
+    with course.gradebook() as gradebook, closing(_finished(work, handed_in)) as finished:
+        for (student, key), found in tqdm(finished, "grading", len(handed_in), unit=" notebooks"):
+            rows[student, key] = _record(course, gradebook, student, key, found)
+        for key in masters:
+            assignment = gradebook.find_assignment(key)
+            known, top = {s.student_id for s in assignment.submissions}, f"{assignment.max_score:g}"
+            for student in (s for s in course.students if (s, key) not in rows):
+                rows[student, key] = (
+                    _record(course, gradebook, student, key, Submission(None, [NOTHING]))
+                    if student in known
+                    else Row(student, key, "0", top, NOTHING)
+                )
+    note, owned = (
+        "not graded: the folder's name is not an id on the class list",
+        set(folders.values()),
+    )
+    strays = [p for p in sorted(course.root.glob("submitted/*/*")) if p.parent not in owned]
+    listed = [Row(path.parent.name, path.name, "", "", note) for path in strays]
+    return marksheet.write(course.root, [*(rows[job] for job in everyone), *listed])
+
+
+def _finished(
+    work: Callable[[str, str], Submission], jobs: list[Job]
+) -> Generator[tuple[Job, Submission], None, None]:
+    """Only a few are under way at once, so that memory does not grow with the class."""
+    workers, waiting = min(os.cpu_count() or 1, 8), iter(jobs)
+    pool, pending = ThreadPoolExecutor(workers), dict[Future, Job]()
     try:
-        jobs = {pool.submit(work, s, key): (s, key) for s in course.students for key in masters}
-        with course.gradebook() as gradebook:
-            for job in tqdm(as_completed(jobs), "grading", len(jobs), unit=" notebooks"):
-                rows.append(_record(course, gradebook, *jobs[job], job.result()))
+        while True:
+            for job in islice(waiting, 2 * workers - len(pending)):
+                pending[pool.submit(work, *job)] = job
+            if not pending:
+                return
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                yield pending.pop(future), future.result()
     finally:
         pool.shutdown(cancel_futures=True)
-    rows.sort(key=lambda row: (list(course.students).index(row.student), row.assignment))
-    for name, path in folders.items():
-        if owners.get(_owner(name, course)) != path or _owner(name, course) not in course.students:
-            note = "not graded: the folder's name is not an id on the class list"
-            rows += [Row(name, inner.name, "", "", note) for inner in sorted(path.iterdir())]
-    return marksheet.write(course.root, rows)
-
-
-def _owner(name: str, course: Course) -> str:
-    """Whose folder this is, whatever its case."""
-    return next((s for s in course.students if s.casefold() == name.casefold()), name)
 
 
 def _run(submission: Submission, stored: Path, limits: Limits) -> Submission:
     notebook = submission.notebook
     if notebook is None:
         return submission
-    digest = hashlib.sha256(json.dumps([notebook, limits], sort_keys=True).encode()).hexdigest()
+    content = json.dumps([notebook, limits, _RULES], sort_keys=True)
+    digest = hashlib.sha256(content.encode()).hexdigest()
     earlier = folder.read_notebook(stored) if stored.exists() else None
     if earlier is not None and earlier.metadata.get("epikit", {}).get("digest") == digest:
         notebook = earlier
     else:
         stored.parent.mkdir(parents=True, exist_ok=True)
         notes = execute(notebook, stored.parent, *limits)
-        for cell in filter(is_grade, notebook.cells):
-            if cell.cell_type == "code":
-                # nbgrader gives no marks after any warning, though it may be harmless.
-                cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
         notebook.metadata.epikit = {"digest": digest, "notes": notes}
         folder.write_json(stored, notebook)
     return Submission(notebook, submission.notes + notebook.metadata.epikit["notes"])
@@ -98,9 +121,6 @@ def _record(course: Course, gradebook: Gradebook, student: str, key: str, found:
     """Store the automatic marks. Marks and comments given by hand are never touched."""
     assignment = gradebook.find_assignment(key)
     notes = list(found.notes)
-    is_known = any(s.student_id == student for s in assignment.submissions)
-    if found.notebook is None and not is_known and notes == ["no submission"]:
-        return Row(student, key, "0", f"{assignment.max_score:g}", notes[0])
     with warnings.catch_warnings():
         # SQLAlchemy remarks on how nbgrader builds a record, which is stored all the same.
         warnings.filterwarnings("ignore", "Object of type .* not in session")
@@ -115,10 +135,9 @@ def _record(course: Course, gradebook: Gradebook, student: str, key: str, found:
     if waiting and found.notebook is not None:
         notes.append(f"{sum(grade.max_score for grade in waiting):g} points to mark by hand")
     page = course.notebook("feedback", key, student).with_suffix(".html")
-    page.parent.mkdir(parents=True, exist_ok=True)
-    files.write_text(
-        page, feedback_page(course.students[student], submitted, found.notebook, notes)
-    )
+    content = feedback_page(course.students[student], submitted, found.notebook, notes).encode()
+    if not page.exists() or page.read_bytes() != content:
+        files.write_bytes(page, content, make_folder=True)
     return Row(student, key, f"{submitted.score:g}", f"{assignment.max_score:g}", "; ".join(notes))
 
 

@@ -12,6 +12,7 @@ from .folder import read_json, write_json
 from .roster import as_text, read_table
 
 SHEET, MEMORY = "grades.csv", ".grades.json"
+NOTHING = "no submission"
 TYPED = "score typed by hand"
 
 
@@ -28,24 +29,37 @@ def _memory(root: Path) -> dict:
     return read_json(root / MEMORY) if (root / MEMORY).exists() else {"written": {}, "typed": {}}
 
 
-def hand_marks(root: Path) -> dict[str, str]:
-    memory = _memory(root)
-    typed, written = memory["typed"], memory["written"]
-    if not (root / SHEET).exists():
-        return typed
+def read(root: Path) -> dict[str, Row]:
+    """The rows that we wrote, as the sheet now has them, by student/assignment."""
+    written, rows = _memory(root)["written"], {}
     # A spreadsheet drops the leading zeros of an id.
     keys = {key.lstrip("0"): key for key in written} | {key: key for key in written}
     with at_place(SHEET):
         for line, row in read_table(root / SHEET, ("student",)):
-            key = keys.get(f"{row.get('student')}/{row.get('assignment')}")
-            if key is None or not row.get("score"):
-                typed.pop(key, None)
-                continue
-            with at_place(f"line {line}"):
-                score = f"{parser.number(row['score'].replace(',', '.')):g}"
-            if score not in written[key]:
-                typed[key] = score
+            if key := keys.get(f"{row.get('student')}/{row.get('assignment')}"):
+                with at_place(f"line {line}"):
+                    typed = row.get("score", "").replace(",", ".")
+                    score = typed and f"{parser.number(typed):g}"
+                student, assignment = key.split("/")
+                top = row.get("maxscore", "")
+                rows[key] = Row(student, assignment, score, top, row.get("note", ""))
+    return rows
+
+
+def hand_marks(root: Path) -> dict[str, str]:
+    memory = _memory(root)
+    typed, written = memory["typed"], memory["written"]
+    for key, row in read(root).items() if (root / SHEET).exists() else ():
+        if not row.score:
+            typed.pop(key, None)
+        elif row.score not in written[key]:
+            typed[key] = row.score
     return typed
+
+
+def encoded(sheet: str) -> bytes:
+    """Excel needs the byte-order mark to read accents."""
+    return sheet.encode("utf-8" if sheet.isascii() else "utf-8-sig")
 
 
 def write(root: Path, rows: list[Row]) -> list[Row]:
@@ -60,8 +74,6 @@ def write(root: Path, rows: list[Row]) -> list[Row]:
     # Until the sheet is replaced, both its old and its new scores are ours.
     both = {key: [*before.get(key, []), row.score] for key, row in final.items()}
     write_json(root / MEMORY, {"written": both, "typed": typed})
-    content = sheet.getvalue()
-    # Excel needs the byte-order mark to read accents.
-    files.write_text(root / SHEET, content, "utf-8" if content.isascii() else "utf-8-sig")
+    files.write_bytes(root / SHEET, encoded(sheet.getvalue()))
     write_json(root / MEMORY, {"written": {k: v[-1:] for k, v in both.items()}, "typed": typed})
     return list(final.values())

@@ -129,7 +129,7 @@ def test_solutions_get_all_automatic_marks_and_a_handout_none(grades, key):
         ("deleter", 0, "deleted and restored: 2-matrix-V"),
         ("editor", 1, "edited and restored: 3-r0-value"),
         ("renamer", 0, "graded my work (1).ipynb"),
-        ("stripped", 0, "restored"),
+        ("stripped", 0, "4 points to mark by hand"),
         ("looper", 1, "referee-answer was stopped after 15 s"),
         ("hog", 2, "more than 1000 MB"),
         ("crasher", 2, "crashed"),
