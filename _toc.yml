@@ -32,6 +32,7 @@ parts:
     chapters:
       - file: book/practice
       - file: book/teaching
+      - file: book/platforms
   - caption: Manual
     chapters:
       - file: book/manual

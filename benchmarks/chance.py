@@ -72,6 +72,8 @@ def compare(name: str, scenario: ek.Scenario, runs: int, end: float) -> None:
 
 def run() -> None:
     compare("SIR", ek.Model.from_flows(SIR, ["I"]).at({}, {"S": 9990, "I": 10}), 2000, 365)
-    compare("Ebola, unchecked", ek.load_paper("legrand2007").scenario().on(0), 100, 100)
+    ebola = ek.load_paper("legrand2007").scenario()
+    compare("Ebola, to its end", ebola, 100, 100)
+    compare("Ebola, for 10 weeks", ebola, 2000, 10)
     few, many = (python("-c", IN_A_PROCESS.format(runs=runs))[1] for runs in (100, 50_000))
     report("peak memory for 500 times the events, as a ratio", many / few, 1.2, "")

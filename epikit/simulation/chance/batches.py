@@ -8,11 +8,12 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExec
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
 import scipy
+import sympy as sp
 import xarray as xr
 from tqdm import tqdm
 
@@ -82,12 +83,27 @@ class _Job:
 
 
 @lru_cache(maxsize=64)
-def _written(system: System) -> tuple[Source, Formulas, Formulas]:
+def _written(system: System, totals: tuple[sp.Expr, ...]) -> tuple[Source, Formulas, Formulas]:
     """The code of the rates, its constants, and the same rates for NumPy."""
     if not (rates := list(jumps(system).values())):
         raise ModelError("the model has no flow, so nothing can happen in a random run")
-    source = Source(system.states, rates)
-    return source, Formulas(system, source.constants), Formulas(system, rates)
+    named = {total: sp.Symbol(f"total {k}") for k, total in enumerate(totals)}
+    source = Source(system.states, [rate.xreplace(named) for rate in rates])
+    back = {symbol: total for total, symbol in named.items()}
+    constants = [constant.xreplace(back) for constant in source.constants]
+    return source, Formulas(system, constants), Formulas(system, rates)
+
+
+def _fixed_totals(system: System, start: np.ndarray) -> tuple[sp.Expr, ...]:
+    """Sums such as N that no jump changes. As constants they spare each event its divisions."""
+    listed, filled = jumps(system), set(compress(system.states, start))
+    totals = (
+        total
+        for total in sp.Tuple(*listed.values()).atoms(sp.Add)
+        if set(total.args) <= set(system.states) and filled.intersection(total.args)
+        if not any(sum(r.change.get(x.name, 0) for x in total.args) for r in listed)
+    )
+    return tuple(sorted(totals, key=str))
 
 
 def stochastic(
@@ -110,7 +126,8 @@ def stochastic(
         )
     with at_place("random runs"):
         ends, values = phases(setting, schedule_of(setting, clock, changes), clock.days[-1])
-    (source, constants, rates), routes = _written(system), tuple(jumps(system))
+    source, constants, rates = _written(system, _fixed_totals(system, start))
+    routes = tuple(jumps(system))
     table = np.array([[r.change.get(name, 0) for r in routes] for name in system.compartments])
     limit = _limit_on_events(runs * _expected_events(rates, table, start, ends, values))
     job = _Job(

@@ -96,9 +96,10 @@ def _loop_for(form: Form, rates: Callable[..., float]) -> Callable[..., tuple[in
             pick, j, total = picks[draw] * ceiling, 0, 0.0
             for k in range(jumps):
                 total += a[k]
-                if pick < total:
+                # Among many jumps, the processor would often guess wrongly where to leave.
+                if jumps <= 3 and pick < total:
                     break
-                j += 1
+                j += pick >= total
             if j == jumps:
                 window = window / 2 if window > 1e-13 * t else window
                 continue
