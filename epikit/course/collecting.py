@@ -1,6 +1,7 @@
 """Filing a learning platform's download under the right students."""
 
 import itertools
+import math
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -14,6 +15,7 @@ from .platforms import Directory, Origin
 from .submission import SAME_TIME, Recogniser, read_cells
 
 UNMATCHED = "unmatched"
+_APART = 2 * SAME_TIME
 _TYPED_ID = re.compile(r"""^STUDENT_ID *= *["'](.*?)["']""", re.M)
 
 
@@ -51,6 +53,7 @@ def collect(root: Path, download: Path) -> list[Filed]:
         for entry, item in zip(archive.entries(download), found, strict=True):
             # A receipt or a damaged notebook goes with the rest of its download.
             likely = {item.assignment} if item.assignment else handed_in[item.student] or everyone
+            likely = likely or {key for key in handouts if key in entry.path}
             key = next(iter(likely)) if len(likely) == 1 else None
             is_stranger = item.is_notebook and not item.assignment and not handed_in[item.student]
             aside = course.root / UNMATCHED / _safe(entry.path.replace("/", " "))
@@ -60,8 +63,12 @@ def collect(root: Path, download: Path) -> list[Filed]:
                 continue
             place = folders.get(item.student, course.root / "submitted" / item.student) / key
             name = f"{key}.ipynb" if item.assignment else _safe(entry.path.rpartition("/")[2])
-            time = _time(entry, item.origin, place, course, earlier)
-            path, is_new = _store(place / name, entry.data, time, item.origin.time or entry.time)
+            stated = item.origin.time or entry.time
+            if item.origin.upload:
+                time = stated = _in_order(stated, item.origin.upload, _filed(place, course, ledger))
+            else:
+                time = _after_ties(stated, _filed(place, course, earlier))
+            path, is_new = _store(place / name, entry.data, time, stated)
             if is_new:
                 ledger[path.relative_to(course.root).as_posix()] = entry.path
             filed.append(Filed(entry.path, path, is_new, ""))
@@ -101,19 +108,29 @@ def _safe(name: str) -> str:
     return f"_{name}" if re.match(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", name, re.I) else name
 
 
-def _time(
-    entry: archive.Entry, origin: Origin, place: Path, course: Course, earlier: dict[str, str]
-) -> float:
-    """When it was handed in, moved as far as needed to keep its order with earlier downloads."""
-    time, step = origin.time or entry.time, 2 * SAME_TIME
-    for path in sorted(place.glob("*"), key=lambda path: path.stat().st_mtime):
-        if original := earlier.get(path.relative_to(course.root).as_posix()):
-            theirs, upload = path.stat().st_mtime, platforms.parse(original).upload
-            if origin.upload and origin.upload < upload:
-                return min(time, theirs - step)
-            # A zip's clock ticks every two seconds, and some give all files one date.
-            if (origin.upload > upload > 0) or abs(time - theirs) <= step:
-                time = max(time, theirs + step)
+def _filed(place: Path, course: Course, ledger: dict[str, str]) -> list[tuple[float, int]]:
+    """The time and the number of the upload of each notebook collected here, oldest first."""
+    originals = {
+        p: ledger.get(p.relative_to(course.root).as_posix()) for p in place.glob("*.ipynb")
+    }
+    found = (
+        (p.stat().st_mtime, platforms.parse(name).upload) for p, name in originals.items() if name
+    )
+    return sorted(found)
+
+
+def _in_order(time: float, upload: int, filed: list[tuple[float, int]]) -> float:
+    """Canvas dates a file by its download, but the numbers of its uploads give their order."""
+    after = max((theirs for theirs, number in filed if number < upload), default=-math.inf)
+    before = min((theirs for theirs, number in filed if number > upload), default=math.inf)
+    same = [theirs for theirs, number in filed if number == upload]
+    return same[0] if same else min(max(time, after + _APART), before - _APART)
+
+
+def _after_ties(time: float, filed: list[tuple[float, int]]) -> float:
+    """Where the times cannot tell, what is collected later is newer."""
+    for theirs, _ in filed:
+        time = theirs + _APART if abs(time - theirs) <= _APART else time
     return time
 
 

@@ -36,22 +36,12 @@ class Fit:
     def __init__(self, scenario: Any, seen: Observations, names: Sequence[str]) -> None:
         """`scenario` is a Scenario, which opens this wing and so cannot be imported by it."""
         scenario.setting.start("a fit")
-        self._names, self._seen, self._given = (
-            _resolve(names, scenario.system, seen),
-            seen,
-            scenario,
-        )
+        self._names = _resolve(names, scenario.system, seen)
+        self._seen, self._given = seen, scenario
         start = np.array([_starting_value(name, scenario) for name in self._names])
         curves = Curves(self._scenario_at(start).setting, seen.columns, self._names)
         self._likelihood = Likelihood(curves, seen, start)
-        found = optima(self._likelihood)
-        for _ in range(_RESTARTS):
-            self._profiles, converged = Profiles(self._likelihood, found), found[0].converged
-            self._best, self._intervals = found[0].point, dict[str, Interval]()
-            unidentified = self._open_names()
-            if (better := self._profiles.better) is None:
-                break
-            found = [settled(self._likelihood, descend(self._likelihood, better)), *found]
+        converged = self._search()
         values = self._likelihood.values(self._best.place)
         self._misfits = self._likelihood.misfits(curves.means(values, seen.days))
 
@@ -59,16 +49,27 @@ class Fit:
         self.scenario = self._scenario_at(values)
         self.log_likelihood = -self._best.cost
         self.converged = True
+        self.unidentified = self._open_names()
+        """The names of which the data leave an end open."""
         self.notes = [*seen.notes]
         """What a reader should know before trusting the numbers."""
-        converged = converged and better is None
         if fault := doubts.fault(converged, curves, values, seen, self._misfits, self.scenario):
             self._fail(fault)
-        self.unidentified = unidentified
-        """The names of which the data leave an end open."""
         if self.unidentified:
             self._warn(doubts.unbounded(self._names, self.unidentified, covariance(self._best)))
         self.notes += doubts.about_residuals(seen, self._misfits, len(values))
+
+    def _search(self) -> bool:
+        """Whether it converged. Looking for open ends may turn up a better fit to go on from."""
+        found = optima(self._likelihood)
+        for _ in range(_RESTARTS):
+            self._profiles, self._best = Profiles(self._likelihood, found), found[0].point
+            self._intervals: dict[str, Interval] = {}
+            self._open_names()
+            if (better := self._profiles.better) is None:
+                return found[0].converged
+            found = [settled(self._likelihood, descend(self._likelihood, better)), *found]
+        return False
 
     def _scenario_at(self, values: np.ndarray) -> Any:
         given, fitted = self._given, dict(zip(self._names, values.tolist(), strict=True))

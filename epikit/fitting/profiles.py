@@ -106,7 +106,7 @@ class Profiles:
     def _end(self, gauge: Gauge, start: Point, side: int) -> tuple[float, bool]:
         """Follow the profile down (`side` -1) or up (1), to its end and whether that is sure."""
         centre, gradient = gauge(start.place)
-        if not gradient.any():
+        if np.abs(gradient).max() < 1e-8:
             return centre, True
         try:
             origin = gauge.function(self.likelihood.origin)

@@ -127,7 +127,7 @@ def test_from_the_class_list_to_the_gradebook(tmp_path, platform, capsys):
 def test_a_resubmission_counts_in_whatever_order_it_is_collected(course):
     second = zipped({"z_LATE_501_9_a.ipynb": work(course), "z_LATE_501_10_notes.pdf": b"%PDF"})
     first = zipped({"z_501_5_a.ipynb": work(course, "double = int")}, day=9)
-    assert [collect(course, download) for download in (second, first, second)] == [0, 0, 0]
+    assert [collect(course, download) for download in (second, first) * 2] == [0] * 4
     row = small_course.grade(course)["007"]
     assert row["score"] == "6" and "late" in row["note"] and len(stored(course)) == 3
 
