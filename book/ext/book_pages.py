@@ -133,6 +133,7 @@ class Theorems(PaperDirective):
                 *(self.cell(paper, *statement) for statement in statements),
             ]
             for paper in self.papers()
+            if paper.theorems
         ]
         return [raw(html_table(["Paper", *(", ".join(s).capitalize() for s in statements)], rows))]
 

@@ -46,7 +46,7 @@ _MODEL = _schema(
     flag="proportions",
 )
 _PARAMETER = _schema(value="value", text="meaning unit source")
-_SIMULATION = _schema(value="days", text="unit time_unit")
+_SIMULATION = _schema(value="days", text="unit time_unit title")
 _SCENARIO = _schema(table="parameters initial model changes", text="title")
 _CORRECTION = _schema(
     table="parameters initial model changes", text="reason quantity", list="replace"
@@ -187,6 +187,7 @@ def read_labels(document: Mapping[str, Any]) -> Labels:
         _check(settings, _SIMULATION)
         if "days" in settings:
             settings["days"] = _not_negative(settings["days"], "days")
+    settings.pop("title", None)
     return Labels(notes, **settings)
 
 

@@ -31,6 +31,7 @@ class Scenarios:
         self.corrections = paper_file.read_changes(document, "corrections")
         self.claims = paper_file.read_claims(document)
         self._labels = paper_file.read_labels(document)
+        self._title = document.get("simulation", {}).get("title", "The paper's values")
         self._models: dict[str, Model] = {}
         self._built: dict[tuple, Scenario] = {}
 
@@ -59,7 +60,7 @@ class Scenarios:
         )
         readings: dict[str, str | None] = {", as printed" if needed else "": None}
         readings |= {f", corrected ({name})": name for name, _ in needed.most_common(1)}
-        titles = {None: "The paper's values"} | {n: s.title or n for n, s in self.named.items()}
+        titles = {None: self._title} | {n: s.title or n for n, s in self.named.items()}
         return {
             title + reading: self.get(name, correction)
             for name, title in titles.items()

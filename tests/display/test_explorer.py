@@ -30,6 +30,7 @@ def explore(visit, tmp_path):
 
 
 @pytest.mark.parametrize("key", ek.paper_keys())
+@pytest.mark.filterwarnings("ignore:.* goes negative")
 def test_curves_agree_with_scipy_in_the_corners(explore, key):
     scenario = ek.load_paper(key).scenario()
     days = scenario.labels.days or 365
@@ -42,7 +43,8 @@ def test_curves_agree_with_scipy_in_the_corners(explore, key):
         values = {s.name: s.high if up else s.low for s, up in zip(ranges, corner, strict=True)}
         if curves := page.evaluate(TYPE, values):
             exact = scenario.replace(values).simulate(np.linspace(0, days, 401))
-            assert ((exact - np.transpose(curves)).abs().max() <= 1e-4 * exact.max()).all(), values
+            gaps = (exact - np.transpose(curves)).abs().max()
+            assert (gaps <= 1e-4 * exact.abs().max()).all(), values
             drawn += 1
     assert drawn >= 6
 
