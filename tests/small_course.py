@@ -1,7 +1,10 @@
 """A course of two tiny assignments, which grade in a second or two."""
 
 import csv
+import functools
 import json
+import tempfile
+from pathlib import Path
 
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell
@@ -41,7 +44,18 @@ def assignment(topic):
     return nbformat.v4.new_notebook(cells=cells)
 
 
+@functools.cache
+def _empty_gradebook():
+    """nbgrader takes seconds to make one."""
+    with tempfile.TemporaryDirectory() as folder:
+        Course(Path(folder), 0).gradebook().close()
+        return Path(folder, "gradebook.db").read_bytes()
+
+
 def create(folder, roster):
+    if not (folder / "course").exists():
+        (folder / "course").mkdir()
+        (folder / "course/gradebook.db").write_bytes(_empty_gradebook())
     for topic in ("measles", "mumps"):
         nbformat.write(assignment(topic), folder / f"{topic}.ipynb")
     (folder / "class.csv").write_text(roster, "utf-8")

@@ -28,6 +28,7 @@ def test_what_does_not_hold_is_explained(key):
     assert all(correction.reason for correction in paper.corrections.values())
 
 
+@pytest.mark.slow
 def test_a_changed_rate_changes_a_verdict(key):
     paper = ek.load_paper(key)
     document = copy.deepcopy(paper.document)
@@ -38,6 +39,7 @@ def test_a_changed_rate_changes_a_verdict(key):
     assert first_changed_verdict(ek.Paper(key, document)) is not None
 
 
+@pytest.mark.slow
 def test_a_flipped_sign_changes_a_verdict(key):
     paper = ek.load_paper(key)
     document = copy.deepcopy(paper.document)

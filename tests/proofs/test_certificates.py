@@ -79,6 +79,7 @@ def nothing(_):
         ("two-strains", ENDEMIC, "local", "state", lambda state: dict.fromkeys(state, 0)),
     ],
 )
+@pytest.mark.slow
 def test_a_tampered_certificate_fails(key, point, scope, part, tamper):
     proof = decided(key, point, scope)
     assert proof.status == classics.expected(key)[point, scope] and proof.verify()
