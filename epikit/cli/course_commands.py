@@ -1,15 +1,15 @@
-"""The steps of `epikit course`."""
+"""The steps of `epikit course`. nbgrader is slow to import, so each imports what it needs."""
 
 import argparse
 from pathlib import Path
 
-from ..course import collecting, folder, grading
-from ..course import export as exporting
-from ..course.marksheet import NOTHING
 from ..display.output import printable
+from ..errors import at_place
 
 
 def init(arguments: argparse.Namespace) -> int:
+    from ..course import folder
+
     beside_package = Path(__file__).parents[2] / "notebooks/assignments"
     usual = beside_package if beside_package.is_dir() else Path("notebooks/assignments")
     root = arguments.folder
@@ -25,6 +25,14 @@ def init(arguments: argparse.Namespace) -> int:
 
 
 def collect(arguments: argparse.Namespace) -> int:
+    from ..course import archive
+
+    # A zip past the limit is refused before the slow imports.
+    with at_place(arguments.download.name):
+        next(archive.entries(arguments.download), None)
+
+    from ..course import collecting
+
     filed = collecting.collect(arguments.folder, arguments.download)
     placed = [file for file in filed if not file.problem]
     new, students = (
@@ -41,17 +49,22 @@ def collect(arguments: argparse.Namespace) -> int:
 
 
 def grade(arguments: argparse.Namespace) -> int:
+    from ..course import collecting, grading
+    from ..course.marksheet import NOTHING
+
     root = arguments.folder
     rows = grading.grade(root, grading.Limits(arguments.timeout, arguments.memory))
     handed_in = sum(row.note != NOTHING for row in rows)
     print(f"{handed_in} submissions. The marks and notes are in {root / 'grades.csv'},")
     print(f"and the students' pages in {root / 'feedback'}.")
     if left := len(list(root.glob(f"{collecting.UNMATCHED}/*"))):
-        print(f"{left} files in {root / collecting.UNMATCHED} were not graded.")
+        print(f"Not graded: {left} in {root / collecting.UNMATCHED}.")
     return 0
 
 
 def export(arguments: argparse.Namespace) -> int:
-    for path in exporting.export(arguments.folder, arguments.platform, arguments.assignment):
+    from ..course.export import export as write
+
+    for path in write(arguments.folder, arguments.platform, arguments.assignment):
         print(f"Wrote {path}")
     return 0

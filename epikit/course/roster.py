@@ -84,6 +84,9 @@ def read_class_list(path: Path) -> ClassList:
             if (found := _student(row, platform)) is None:
                 continue
             student, account = found
+            # Canvas has rows such as "Points Possible" above its students.
+            if platform == "canvas" and not student.id and not students:
+                continue
             with at_place(f"line {line}"):
                 _check_id(student.id)
                 if students.setdefault(student.id.casefold(), student) != student:
@@ -116,7 +119,7 @@ def _student(row: dict[str, str], platform: str) -> tuple[Student, Account] | No
     own, account = cells["id"], {"login": cells["login"]}
     if platform == "canvas":
         account |= {
-            "canvas": own,
+            "canvas": own.removesuffix(".0"),
             "sis": row.get("sisuserid", ""),
             "section": row.get("section", ""),
         }
@@ -125,7 +128,7 @@ def _student(row: dict[str, str], platform: str) -> tuple[Student, Account] | No
         is_hash = re.fullmatch(r"[0-9a-f]{32,}", cells["login"])
         if (is_test and is_hash) or (not account["sis"] and (is_test or is_hash)):
             return None
-        if name.casefold() in ("", "points possible") and not account["sis"] and not own:
+        if name.casefold() == "points possible" and not own:
             return None
         own = account["sis"] or cells["login"] or own
     elif platform:

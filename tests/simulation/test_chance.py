@@ -125,6 +125,7 @@ def test_equations_and_a_tally_give_the_same_events_as_flows(uncompiled):
         (DEATH.at({"mu": 1}, {"X": 2}), 0.5, "runs: expected a whole number"),
         (DEATH.at({"mu": 1}, {"X": 2}), 10**9, "GB, and the limit"),
         (DEATH.at({"mu": 1}, {"X": 1e13}), 1, "events, and the limit"),
+        (ek.Model.from_flows("-> X : 1e7*(2 + sin(900*t))").at({}, {"X": 0}), 1, "and the limit"),
         (BIRTH_DEATH.at({"b": 9, "d": 1}, {"X": 1}), 1, "events, and the limit"),
         (ek.Model.from_flows("X -> Y : v").at({"v": 9}, {"X": 2}), 1, "X, which is empty"),
         (ek.Model.from_flows("X -> Y : X - 3*Y").at({}, {"X": 2}), 1, "negative"),

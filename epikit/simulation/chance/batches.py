@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import compress, islice
 from typing import Any
 
@@ -32,6 +32,7 @@ MAX_EVENTS = 1e11
 MAX_EVENTS_UNCOMPILED = 1e8
 _BATCH_RUNS, _BATCH_BYTES, _BATCHES_AHEAD = 4096, 8_000_000, 64
 _MOST_DRAWS = 1 << 15
+_STEPS_TO_ESTIMATE = 2000
 _SECONDS_BEFORE_BAR = 3
 
 
@@ -208,29 +209,30 @@ def _finished(
 def _expected_events(
     rates: Formulas, table: np.ndarray, start: np.ndarray, ends: np.ndarray, values: np.ndarray
 ) -> float:
-    """Roughly, from the equations, and as far as those can be followed."""
-    y, begin = np.append(start, 0.0), 0.0
+    """Roughly, from the equations. Past where those are followed, the latest pace is kept up."""
+    y, begin, passed = np.append(start, 0.0), 0.0, [(0.0, 0.0)]
 
-    def slopes(y: np.ndarray, t: float, p: np.ndarray) -> np.ndarray:
-        if not y[-1] < 1e30:
-            raise OverflowError
+    def slopes(t: float, y: np.ndarray, p: np.ndarray) -> np.ndarray:
         now = np.nan_to_num(np.array(rates.listed(y[:-1].clip(0), p, t), float)).clip(0)
         return np.append(table @ now, now.sum())
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         for end, p in zip(ends, values, strict=True):
-            try:
-                days = np.linspace(begin, end, 11)
-                run, report = scipy.integrate.odeint(
-                    slopes, y, days, (p,), rtol=1e-2, atol=1e-3, full_output=True
-                )
-            except ArithmeticError:
-                return 1e30
-            if "successful" not in report["message"]:
+            solver = scipy.integrate.LSODA(
+                partial(slopes, p=p), begin, y, end, rtol=1e-3, atol=1e-3
+            )
+            for _ in range(_STEPS_TO_ESTIMATE):
+                if solver.status != "running" or not solver.y[-1] < 1e30:
+                    break
+                solver.step()
+                passed.append((solver.t, solver.y[-1]))
+            if solver.status != "finished":
                 break
-            y, begin = run[-1], end
-    return float(y[-1])
+            y, begin = solver.y, end
+    (then, before), (now, events) = passed[len(passed) // 2], passed[-1]
+    pace = (events - before) / (now - then) if now > then else 0.0
+    return float(np.nan_to_num(events + pace * (ends[-1] - now), nan=1e30, posinf=1e30))
 
 
 def _limit_on_events(expected: float) -> float:
