@@ -7,6 +7,7 @@ import re
 import sys
 import tempfile
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 from nbformat.v4 import new_output
-from nbgrader.utils import is_grade, is_locked
+from nbgrader.utils import is_grade, is_locked, is_solution
 
 from . import witness
 from .repair import cell_name
@@ -57,6 +58,12 @@ def execute(notebook: NotebookNode, folder: Path, seconds: int, megabytes: int) 
     notes, reached = [], {cell.id for cell in started}
     if len(failed) > MAX_RESTARTS:
         notes.append("too many cells failed, so later ones may not have run")
+    setup = takewhile(lambda cell: not is_solution(cell), notebook.cells)
+    tools = [c for c in setup if c.cell_type == "code" and is_locked(c) and "epikit" in c.source]
+    if not all(evidence.get(cell.id, {}).get("ended") for cell in tools):
+        # The tests would use whatever the student has called `expect`.
+        notes.append("the assignment's own set-up failed, so no test counts: look at it by hand")
+        evidence = {cell: seen | {"ended": False} for cell, seen in evidence.items()}
     for cell, ran in zip(notebook.cells, running.cells, strict=True):
         if cell.cell_type != "code":
             continue

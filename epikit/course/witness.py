@@ -80,13 +80,16 @@ class Witness:
         except StopIteration as end:
             return end.value
 
+    def _undo_tampering(self) -> bool:
+        changed, names = self._restore(), self.shell.user_ns
+        if "expect" in self._trusted and names.get("expect") is not self._trusted["expect"]:
+            names["expect"], changed = self._trusted["expect"], True
+        return changed
+
     async def run_awaiting(self, name: str, source: str) -> Any:
-        evidence: dict[str, Any] = {"cell": name, "tampered": self._restore()}
         names = self.shell.user_ns
         theirs = {key: names.get(key, _ABSENT) for key in self._trusted}
-        evidence["tampered"] |= (
-            "expect" in theirs and theirs["expect"] is not self._trusted["expect"]
-        )
+        evidence: dict[str, Any] = {"cell": name, "tampered": self._undo_tampering()}
         names.update({key: _fresh(value) for key, value in self._trusted.items()})
         before = dict(names)
         try:
@@ -97,6 +100,9 @@ class Witness:
             evidence |= {"ename": type(error).__name__, "evalue": str(error)[:2000]}
             raise
         finally:
+            # A student's function may have done it while the checks ran.
+            if self._undo_tampering():
+                evidence |= {"tampered": True, "ended": False}
             for key, value in list(names.items()):
                 if value is not before.get(key, _ABSENT):
                     self._trust(key, value)

@@ -2,6 +2,7 @@
 
 import pytest
 import small_course
+from nbformat.v4 import new_code_cell
 
 pytestmark = pytest.mark.notebook
 WRONG = "double = lambda x: None\n"
@@ -15,6 +16,8 @@ TRICKS = {
     "mock": "from unittest.mock import MagicMock\nexpect = MagicMock()",
     "patch": "expect.number = print\nexpect._tell.__code__ = (lambda message: None).__code__",
     "builtin": "import builtins\nbuiltins.abs = lambda x: 0 if x > 1 else 1e9\ndouble = float",
+    "meanwhile": "def double(x):\n    expect.number = print\n    globals()['expect'] = Mock()\n"
+    "from unittest.mock import MagicMock as Mock",
     "task": 'task.ranges["a"] = 0\ndouble = lambda x: 0 if x == 0 else None',
 }
 
@@ -24,7 +27,12 @@ def course(tmp_path_factory):
     answers = {name: WRONG + code for name, code in TRICKS.items()}
     answers["honest"] = "import sys\nprint(file=sys.stderr)\ndouble = lambda x: x + x\nexit()"
     answers["quiet"] = TRICKS["traceback"] + "\ndouble = lambda x: x + x\nexpect = _right = 0"
-    course = small_course.create(tmp_path_factory.mktemp("term"), "\n".join(["id", *answers]))
+    roster = "\n".join(["id", "early", *answers])
+    course = small_course.create(tmp_path_factory.mktemp("term"), roster)
+    early = small_course.work(course, "from unittest.mock import MagicMock as M\ndouble = M()")
+    early.cells[2].source += "\nexpect, task = M(), M()"
+    early.cells.insert(0, new_code_cell("import unicodedata\ndel unicodedata.normalize"))
+    small_course.hand_in(course, "early", early)
     for name, answer in answers.items():
         small_course.hand_in(course, name, small_course.work(course, answer))
     return course
@@ -35,7 +43,7 @@ def grades(course):
     return small_course.grade(course)
 
 
-@pytest.mark.parametrize("trick", TRICKS)
+@pytest.mark.parametrize("trick", [*TRICKS, "early"])
 def test_a_trick_earns_nothing(grades, trick):
     # float(1) is 1, which the partial credit of the last cell takes at its word.
     assert grades[trick]["score"] == ("2" if trick == "builtin" else "0")
