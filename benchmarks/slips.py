@@ -40,6 +40,7 @@ def sound_document(key: str) -> dict:
         claim
         for claim in document["claims"]
         if claim.get("verdict") != "uncheckable"
+        and not {"fit", "runs"} & set(claim)
         and not judge.is_formula(paper.claims[claim["id"]], paper.model)
     ]
     for claim in document["claims"]:
