@@ -7,7 +7,9 @@ READY := .venv/installed
 book: $(READY)
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
 
+# The tests start many processes, and a CI machine may forbid each to keep what it compiles.
 test: browser
+	$(BIN)/python -m compileall -q epikit
 	$(MAKE) --jobs 2 book lint test-wheel
 	$(BIN)/pytest -n auto
 
@@ -53,12 +55,11 @@ lock:
 	uv pip compile pyproject.toml --extra book --extra test --universal --python-version 3.11 --no-annotate \
 		--custom-compile-command "make lock" --quiet -o requirements.txt
 
-# Few of the modules are ever imported, so compiling them all would waste a minute.
 # Version 0.1 was installed under the name epikit, and owns the same files.
 $(READY): requirements.txt pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) book/ext/system_packages.py .venv
 	rm -rf epikit.egg-info
 	$(BIN)/python -m pip uninstall --quiet --quiet --yes epikit
-	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt
+	$(BIN)/python -m pip install --quiet -r requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps -e .
 	touch $@

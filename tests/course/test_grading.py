@@ -97,7 +97,10 @@ def course(tmp_path_factory):
 def grades(course):
     """The first run is interrupted part of the way through."""
     command = [sys.executable, "-m", "epikit", "course", "grade", course.root, "--timeout", "15"]
+    # A shell's background job ignores interrupts, and its children would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     first = subprocess.Popen([*command, "--memory", "1000"], stderr=subprocess.DEVNULL)
+    signal.signal(signal.SIGINT, before)
     while not list(course.root.glob("feedback/*/*/*.html")) and first.poll() is None:
         time.sleep(0.1)
     first.send_signal(signal.SIGINT)
