@@ -1,10 +1,12 @@
-"""Work in a process of its own, which is stopped when its result is no longer wanted."""
+"""Work done on the side: in a forked process, or by an executor."""
 
 import multiprocessing
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager, suppress
+from itertools import islice
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -42,3 +44,22 @@ def limit_memory(megabytes: int) -> None:
         limit = pages * resource.getpagesize() + (megabytes << 20)
         with suppress(ValueError):
             resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
+
+
+def finished(
+    executor: Executor, work: Callable[..., Any], jobs: Iterable[tuple], ahead: int
+) -> Generator[tuple[tuple, Any], None, None]:
+    """Each job with its result, as it ends. Only `ahead` are under way, so memory stays flat."""
+    waiting, pending = iter(jobs), dict[Future, tuple]()
+    try:
+        while True:
+            for job in islice(waiting, ahead - len(pending)):
+                pending[executor.submit(work, *job)] = job
+            if not pending:
+                return
+            # Without a timeout, Windows would hold back an interrupt.
+            for future in wait(pending, 1, FIRST_COMPLETED).done:
+                yield pending.pop(future), future.result()
+    finally:
+        for future in pending:
+            future.cancel()

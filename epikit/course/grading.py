@@ -4,10 +4,8 @@ import hashlib
 import json
 import os
 import warnings
-from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +16,7 @@ from tqdm import tqdm
 
 from .. import files
 from ..errors import ModelError
+from ..worker import finished
 from . import folder, marksheet, platforms
 from .execute import execute
 from .feedback import feedback_page
@@ -28,7 +27,6 @@ from .submission import Recogniser, Submission, collect
 
 # Part of what is remembered of a run. Raising it has every notebook run again.
 _RULES = 2
-Job = tuple[str, str]
 
 
 class Limits(NamedTuple):
@@ -61,8 +59,13 @@ def grade(root: Path, limits: Limits) -> list[Row]:
     everyone = [(student, key) for student in course.students for key in masters]
     handed_in = [(s, key) for s, key in everyone if s in folders and (folders[s] / key).is_dir()]
     rows = {}
-    with course.gradebook() as gradebook, closing(_finished(work, handed_in)) as finished:
-        for (student, key), found in tqdm(finished, "grading", len(handed_in), unit=" notebooks"):
+    workers = min(os.cpu_count() or 1, 8)
+    with (
+        course.gradebook() as gradebook,
+        ThreadPoolExecutor(workers) as pool,
+        closing(finished(pool, work, handed_in, 2 * workers)) as graded,
+    ):
+        for (student, key), found in tqdm(graded, "grading", len(handed_in), unit=" notebooks"):
             rows[student, key] = _record(course, gradebook, student, key, found)
         for key in masters:
             assignment = gradebook.find_assignment(key)
@@ -80,24 +83,6 @@ def grade(root: Path, limits: Limits) -> list[Row]:
     strays = [p for p in sorted(course.root.glob("submitted/*/*")) if p.parent not in owned]
     listed = [Row(path.parent.name, path.name, "", "", note) for path in strays]
     return marksheet.write(course.root, [*(rows[job] for job in everyone), *listed])
-
-
-def _finished(
-    work: Callable[[str, str], Submission], jobs: list[Job]
-) -> Generator[tuple[Job, Submission], None, None]:
-    """Only a few are under way at once, so that memory does not grow with the class."""
-    workers, waiting = min(os.cpu_count() or 1, 8), iter(jobs)
-    pool, pending = ThreadPoolExecutor(workers), dict[Future, Job]()
-    try:
-        while True:
-            for job in islice(waiting, 2 * workers - len(pending)):
-                pending[pool.submit(work, *job)] = job
-            if not pending:
-                return
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
-                yield pending.pop(future), future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _run(submission: Submission, stored: Path, limits: Limits) -> Submission:

@@ -23,7 +23,6 @@ class Origin(NamedTuple):
 
     students: frozenset[str] = frozenset()
     """Those on the class list whom it may mean."""
-    platform: str = ""
     prefix: str = ""
     """What a file's name must start with for the platform to take it back as feedback."""
     is_late: bool = False
@@ -89,14 +88,14 @@ class Directory:
             if sorted("".join(_words(self._students[student].name)))
             in ([], sorted("".join(_words(name or ""))))
         )
-        return Origin(students, "canvas", found[0] if upload else "", bool(late), int(upload or 0))
+        return Origin(students, found[0] if upload else "", bool(late), int(upload or 0))
 
     def _moodle(self, part: str) -> Origin | None:
         if not (found := _MOODLE.match(part)):
             return None
         named, numbered = self._find("name", _words(found[1])), self._find("participant", found[2])
         prefix = f"{found[1]}_{found[2]}_assignsubmission_file_"
-        return Origin(named & numbered or named or numbered, "moodle", prefix)
+        return Origin(named & numbered or named or numbered, prefix)
 
     def _blackboard(self, part: str) -> Origin | None:
         if not (found := _BLACKBOARD.match(part)):
@@ -106,4 +105,4 @@ class Directory:
             time = datetime.datetime.strptime(found[2], "%Y-%m-%d-%H-%M-%S").timestamp()
         # Both the assignment's title and a username may hold underscores.
         logins = (self._find("login", "_".join(words[k:])) for k in range(1, len(words)))
-        return Origin(next(filter(None, logins), frozenset()), "blackboard", time=time)
+        return Origin(next(filter(None, logins), frozenset()), time=time)

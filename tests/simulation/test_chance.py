@@ -11,6 +11,7 @@ import pytest
 from scipy import integrate, stats
 
 import epikit as ek
+from epikit import worker
 from epikit.simulation.chance import batches, direct_method
 
 SIR = ek.Model.from_flows("S -> I : beta*S*I/N \n I -> R : gamma*I", ["I"], where={"N": "S+I+R"})
@@ -148,7 +149,7 @@ def test_an_interrupt_stops_the_batches(monkeypatch, uncompiled):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(batches._Job, "run", lambda job, *part: jobs.append(job) or run(job, *part))
-    monkeypatch.setattr(batches, "wait", interrupt)
+    monkeypatch.setattr(worker, "wait", interrupt)
     with pytest.raises(KeyboardInterrupt):
         DEATH.at({"mu": 1}, {"X": 10_000}).stochastic(150, [9])
     assert len(jobs) < 5

@@ -4,11 +4,11 @@ import numbers
 import os
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from itertools import compress, islice
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from ...system.compiled import Formulas
 from ...system.equations import System
 from ...system.jumps import Route, jumps
 from ...system.setting import Setting
+from ...worker import finished
 from ..clock import Clock
 from ..runs import Changes, phases, schedule_of
 from . import direct_method as method
@@ -151,7 +152,8 @@ def stochastic(
         bar = tqdm(total=runs, unit=" runs", delay=_SECONDS_BEFORE_BAR, disable=not progress)
         stack.enter_context(bar)
         stack.callback(job.allowance.fill, -np.inf)
-        for first, batch in _finished(job, _parts(runs, size // runs), executor):
+        parts = _parts(runs, size // runs)
+        for (first, _), batch in finished(executor, job.run, parts, _BATCHES_AHEAD):
             states[first : first + len(batch)] = batch
             bar.update(len(batch))
     axes = {"run": np.arange(runs), "time": clock.index, "compartment": list(system.compartments)}
@@ -187,23 +189,6 @@ def _parts(runs: int, bytes_a_run: int) -> Iterator[tuple[int, int]]:
         count = min(max(first // 4, 1), most, runs - first)
         yield first, count
         first += count
-
-
-def _finished(
-    job: _Job, parts: Iterator[tuple[int, int]], executor: Executor
-) -> Iterator[tuple[int, np.ndarray]]:
-    pending: dict[Future, int] = {}
-    try:
-        while True:
-            for first, count in islice(parts, _BATCHES_AHEAD - len(pending)):
-                pending[executor.submit(job.run, first, count)] = first
-            if not pending:
-                return
-            for future in wait(pending, 1, FIRST_COMPLETED).done:
-                yield pending.pop(future), future.result()
-    finally:
-        for future in pending:
-            future.cancel()
 
 
 def _expected_events(
